@@ -1,0 +1,38 @@
+// Prints one comparison as a small table.
+
+/**
+ * @param {number} value
+ * @returns {string}
+ */
+export function figure(value) {
+  return value.toLocaleString('en-US', { maximumSignificantDigits: 3 });
+}
+
+/**
+ * @param {import('./compare.js').Entry} entry
+ * @returns {string}
+ */
+function verdict({ ratio, must, aim }) {
+  if (ratio === undefined) return '';
+  /** @type {(label: string, target?: number) => string} */
+  const against = (label, target) =>
+    target === undefined ? '' : `  ${label} ${target}× ${ratio >= target ? 'met' : 'MISSED'}`;
+  return `${ratio.toFixed(2)}×${against('must', must)}${against('aim', aim)}`;
+}
+
+/** @param {import('./compare.js').Row} row */
+export function printRow({ title, unit, better, entries }) {
+  console.log(`\n${title} (${unit}, ${better} is better)`);
+  const width = Math.max(...entries.map(({ name }) => name.length));
+  for (const entry of entries) {
+    const name = `  ${entry.name.padEnd(width)}`;
+    if (entry.missing) {
+      console.log(`${name}  not installed: ${entry.missing}`);
+      continue;
+    }
+    const details = Object.entries(entry.details).map(([key, value]) => `${figure(value)} ${key}`);
+    const spread = `±${Math.round(entry.spread * 100)}%`.padEnd(5);
+    const notes = details.length > 0 ? `  (${details.join(', ')})` : '';
+    console.log(`${name} ${figure(entry.median).padStart(11)} ${spread} ${verdict(entry)}${notes}`);
+  }
+}

@@ -1,0 +1,38 @@
+// Compiles the SIMD kernel into a TypeScript module, then everything into dist/.
+
+import { chmodSync, existsSync, readdirSync, readFileSync, statSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { bin, node, root } from './run.js';
+
+const sources = join(root, 'parser/kernel/assembly');
+const binary = join(root, 'parser/kernel/binary.ts');
+
+/** @returns {boolean} */
+function kernelIsStale() {
+  if (!existsSync(sources)) return false;
+  const built = statSync(binary, { throwIfNoEntry: false })?.mtimeMs ?? 0;
+  return readdirSync(sources).some((name) => statSync(join(sources, name)).mtimeMs > built);
+}
+
+/** @returns {Promise<void>} */
+async function buildKernel() {
+  const { default: asc } = await import('assemblyscript/asc');
+  const flags = ['-O3', '--runtime', 'stub', '--enable', 'simd', '--noAssert', '--use', 'abort='];
+  let base64 = '';
+  const { error } = await asc.main(['index.ts', '--baseDir', sources, '-o', 'out', ...flags], {
+    stderr: process.stderr,
+    writeFile(_name, bytes) {
+      base64 = Buffer.from(bytes).toString('base64');
+    },
+  });
+  if (error) process.exit(1);
+  // Inside a module, the bytes survive bundlers and need no file to be read at run time.
+  const note = '// Generated from assembly/ by scripts/build.js.';
+  writeFileSync(binary, `${note}\nexport const KERNEL_BASE64: string = '${base64}';\n`);
+}
+
+if (kernelIsStale()) await buildKernel();
+const compiled = node([bin('typescript', 'tsc')]);
+const { bin: commands } = JSON.parse(readFileSync(join(root, 'package.json'), 'utf8'));
+if (existsSync(join(root, commands.wirelathe))) chmodSync(join(root, commands.wirelathe), 0o755);
+process.exit(compiled ? 0 : 1);

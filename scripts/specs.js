@@ -1,0 +1,60 @@
+// Runs spec files, each in a process of its own, and adds up uvu's counts.
+// Usage: node scripts/specs.js [part of a path]...
+
+import { execFile } from 'node:child_process';
+import { readdirSync, writeFileSync } from 'node:fs';
+import { availableParallelism } from 'node:os';
+import { join } from 'node:path';
+import { root } from './run.js';
+
+const FILE_TIMEOUT_MS = 400_000;
+const filters = process.argv.slice(2);
+const files = readdirSync(join(root, 'spec'), { recursive: true, encoding: 'utf8' })
+  .map((name) => `spec/${name.replaceAll('\\', '/')}`)
+  .filter((file) => file.endsWith('.spec.js'))
+  .filter((file) => filters.length === 0 || filters.some((part) => file.includes(part)))
+  .sort();
+const totals = { passed: 0, failed: files.length === 0 ? 1 : 0, skipped: 0 };
+
+/**
+ * @param {string} file
+ * @param {Error | null} error
+ * @param {string} output
+ * @param {number} seconds
+ */
+function record(file, error, output, seconds) {
+  /** @param {string} label */
+  const count = (label) => Number(output.match(`\n {2}${label}: +(\\d+)`)?.[1] ?? 0);
+  const passed = count('Passed');
+  const skipped = count('Skipped');
+  // A crash, a hang or a file with no test in it counts as one failure.
+  const failed = Math.max(count('Total') - passed, error || passed + skipped === 0 ? 1 : 0);
+  totals.passed += passed;
+  totals.failed += failed;
+  totals.skipped += skipped;
+  console.log(`${failed ? 'FAIL' : 'ok  '} ${file} (${passed} in ${seconds.toFixed(1)} s)`);
+  if (failed) console.log(output || error?.message);
+  else for (const line of new Set(output.match(/SKIP .*/g))) console.log(`     ${line}`);
+}
+
+/** @returns {Promise<void>} */
+async function work() {
+  const env = { ...process.env, FORCE_COLOR: undefined };
+  const options = { cwd: root, env, timeout: FILE_TIMEOUT_MS, maxBuffer: 2 ** 26 };
+  for (let file = files.shift(); file; file = files.shift()) {
+    const started = performance.now();
+    const [error, output] = await new Promise((resolve) => {
+      execFile(process.execPath, [file], options, (error, out, err) => resolve([error, out + err]));
+    });
+    record(file, error, output, (performance.now() - started) / 1000);
+  }
+}
+
+await Promise.all(Array.from({ length: Math.min(availableParallelism(), 4) }, work));
+const line = `${totals.passed} passed, ${totals.failed} failed, ${totals.skipped} skipped`;
+// Under `npm test` the coverage table comes next, and the counts must be the last line.
+if (process.env.SPEC_COUNTS_FILE) writeFileSync(process.env.SPEC_COUNTS_FILE, line);
+else console.log(line);
+const forbiddenSkips = totals.skipped > 0 && process.env.SPEC_NO_SKIPS === '1';
+if (forbiddenSkips) console.log('This run allows no skipped test.');
+process.exitCode = totals.failed > 0 || forbiddenSkips ? 1 : 0;
