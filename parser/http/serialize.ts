@@ -1,0 +1,153 @@
+// Turns heads and chunk framing into latin1 text, refusing whatever would change their meaning.
+// Errors never repeat the text that they refuse: it may hold credentials.
+
+import { invalidArgument, type WireError } from '../errors.js';
+import { reasonPhrase } from './reasons.js';
+import { isToken, trimBlanks } from './tokens.js';
+
+export { reasonPhrase };
+
+/** Fields to send: an object, pairs (a `Map`, `Headers` or `Fields`), or lines of `Name: value`. */
+export type HeadersInit = Record<string, string | string[]> | Iterable<[string, string]> | string;
+
+const NOT_TEXT = /[^\t\x20-\x7e\x80-\xff]/; // RFC 9110 §5.5 and RFC 9112 §4
+const NOT_TARGET = /[^\x21-\x7e\x80-\xff]/;
+
+function refusal(what: string, text: unknown, allows: (character: string) => boolean): WireError {
+  if (typeof text !== 'string') {
+    return invalidArgument(`${what} must be a string, not ${text === null ? text : typeof text}`);
+  }
+  if (text === '') return invalidArgument(`${what} must not be empty`);
+  const index = text.split('').findIndex((character) => !allows(character));
+  const code = text.charCodeAt(index);
+  const name = `U+${code.toString(16).toUpperCase().padStart(4, '0')}`;
+  const hint = code > 0xff ? '; a head is latin1, so encode it first' : '';
+  return invalidArgument(`${what} must not hold ${name} (at index ${index})${hint}`);
+}
+
+function isText(text: string): boolean {
+  return !NOT_TEXT.test(text);
+}
+
+function isTarget(text: string): boolean {
+  return text !== '' && !NOT_TARGET.test(text);
+}
+
+/** Returns `method` if it is a token (RFC 9110 §9.1). */
+export function checkMethod(method: string): string {
+  if (typeof method === 'string' && isToken(method)) return method;
+  throw refusal('The method', method, isToken);
+}
+
+/** Returns `target` if it can stand in a request line (RFC 9112 §3.2). */
+export function checkTarget(target: string): string {
+  if (typeof target === 'string' && isTarget(target)) return target;
+  throw refusal('The request target', target, isTarget);
+}
+
+/** Returns `reason` if it can stand in a status line (RFC 9112 §4). */
+export function checkReason(reason: string): string {
+  if (typeof reason === 'string' && isText(reason)) return reason;
+  throw refusal('The reason phrase', reason, isText);
+}
+
+/** Returns `status` if it has three digits (RFC 9112 §4). */
+export function checkStatus(status: number): number {
+  if (Number.isInteger(status) && status >= 100 && status <= 999) return status;
+  throw invalidArgument('The status must be a whole number from 100 to 999');
+}
+
+function checkVersion(version: string): string {
+  if (version === '1.1' || version === '1.0') return version;
+  throw invalidArgument("The version must be '1.0' or '1.1'");
+}
+
+/** Checks a field, and returns its value as a string: JavaScript callers often pass numbers. */
+function checkField(name: string, value: unknown): string {
+  if (typeof name !== 'string' || !isToken(name)) throw refusal('A field name', name, isToken);
+  if (typeof value === 'string' && isText(value)) return value;
+  if (Number.isFinite(value)) return String(value);
+  throw refusal(`The value of ${name}`, value, isText);
+}
+
+/** One validated field line, with its CRLF. */
+export function fieldLine(name: string, value: string): string {
+  const checked = checkField(name, value);
+  return `${name}: ${checked}\r\n`;
+}
+
+function splitLine(line: string): [string, string] {
+  const colon = line.indexOf(':');
+  if (colon < 0) throw invalidArgument("Each line of headers must have the form 'Name: value'");
+  return [line.slice(0, colon), trimBlanks(line, colon + 1)];
+}
+
+function addField(pairs: [string, string][], name: string, value: unknown): void {
+  if (!Array.isArray(value)) pairs.push([name, checkField(name, value)]);
+  else for (const each of value) pairs.push([name, checkField(name, each)]);
+}
+
+/** The fields of `init` as new, validated pairs, in the order and case given. */
+export function headerPairs(init: HeadersInit): [string, string][] {
+  if (typeof init === 'string') {
+    return headerPairs(init.split(/\r?\n/).filter(Boolean).map(splitLine));
+  }
+  if (typeof init !== 'object' || init === null) {
+    throw invalidArgument('headers must be an object, a list of pairs or a string');
+  }
+  const pairs: [string, string][] = [];
+  if (Symbol.iterator in init) {
+    for (const pair of init) {
+      if (!Array.isArray(pair) || pair.length !== 2) {
+        throw invalidArgument('Each entry of headers must be a [name, value] pair');
+      }
+      addField(pairs, pair[0], pair[1]);
+    }
+  } else {
+    for (const name of Object.keys(init)) addField(pairs, name, init[name]);
+  }
+  return pairs;
+}
+
+/** Field lines and the empty line that ends them. */
+function fieldSection(init: HeadersInit | undefined): string {
+  if (init === undefined) return '\r\n';
+  let text = '';
+  for (const [name, value] of headerPairs(init)) text += `${name}: ${value}\r\n`;
+  return `${text}\r\n`;
+}
+
+/** A request line, fields and the empty line. No field is added. Send the result as latin1. */
+export function serializeRequestHead(head: {
+  method: string;
+  target: string;
+  version?: '1.0' | '1.1';
+  headers?: HeadersInit;
+}): string {
+  const { method, target, version = '1.1', headers } = head;
+  const line = `${checkMethod(method)} ${checkTarget(target)} HTTP/${checkVersion(version)}`;
+  return `${line}\r\n${fieldSection(headers)}`;
+}
+
+/** A status line, fields and the empty line. No field is added. Send the result as latin1. */
+export function serializeResponseHead(head: {
+  status: number;
+  reason?: string;
+  version?: '1.0' | '1.1';
+  headers?: HeadersInit;
+}): string {
+  const { status, reason = reasonPhrase(status), version = '1.1', headers } = head;
+  const line = `HTTP/${checkVersion(version)} ${checkStatus(status)} ${checkReason(reason)}`;
+  return `${line}\r\n${fieldSection(headers)}`;
+}
+
+/** The line before a chunk of `length` bytes (RFC 9112 §7.1). Follow the bytes with a CRLF. */
+export function chunkHeader(length: number): string {
+  if (Number.isSafeInteger(length) && length > 0) return `${length.toString(16)}\r\n`;
+  throw invalidArgument("A chunk's length must be a whole number above 0; lastChunk ends a body");
+}
+
+/** The end of a chunked body, with any trailer fields. Send the result as latin1. */
+export function lastChunk(trailers?: HeadersInit): string {
+  return `0\r\n${fieldSection(trailers)}`;
+}
