@@ -1,0 +1,57 @@
+// Finds the delimiter between parts: CRLF, two hyphens and the boundary (RFC 2046 §5.1.1).
+
+const CR = 0x0d;
+const TABLE_SIZE = 2048;
+
+/** Steps are kept in bytes, which bounds the boundary. RFC 2046 allows 70; some senders use more. */
+export const MAX_BOUNDARY_LENGTH = 250;
+
+function slotOf(first: number, second: number): number {
+  return ((first << 5) ^ second) & (TABLE_SIZE - 1);
+}
+
+/**
+ * Only the first byte of a delimiter is a CR. So matches cannot overlap, and the comparisons
+ * that fail cover each input byte once at most: the search is linear whatever the input.
+ */
+export class Delimiter {
+  readonly bytes: Buffer;
+  /** For each pair of bytes, how far into the delimiter its last occurrence ends; 0 for none. */
+  readonly #reach = new Uint8Array(TABLE_SIZE);
+
+  constructor(boundary: string) {
+    const bytes = Buffer.from(`\r\n--${boundary}`, 'latin1');
+    for (let at = 1; at < bytes.length; at++) this.#reach[slotOf(bytes[at - 1], bytes[at])] = at;
+    this.bytes = bytes;
+  }
+
+  /** Where the first delimiter starts, whole or cut off by the end of `input`; else that end. */
+  find(input: Buffer, from: number): number {
+    // Horspool's search, on pairs of bytes. Few pairs of a file occur in the delimiter, so nearly
+    // every step is a full one, and the processor runs ahead on that guess (bench: multipart).
+    const reach = this.#reach;
+    const last = this.bytes.length - 1;
+    const end = input.length;
+    let at = from + last;
+    while (at < end) {
+      const reached = reach[slotOf(input[at - 1], input[at])];
+      if (reached === 0) at += last;
+      else if (reached < last) at += last - reached;
+      else if (this.matchEnd(input, at - last, 0) > at) return at - last;
+      else at++;
+    }
+    for (at -= last; at < end; at++) {
+      if (input[at] === CR && this.matchEnd(input, at, 0) === end) return at;
+    }
+    return end;
+  }
+
+  /** How far `input` from `start` goes on like the delimiter after its first `matched` bytes. */
+  matchEnd(input: Buffer, start: number, matched: number): number {
+    const bytes = this.bytes;
+    const end = Math.min(input.length, start + bytes.length - matched);
+    let at = start;
+    while (at < end && input[at] === bytes[matched + at - start]) at++;
+    return at;
+  }
+}

@@ -1,0 +1,287 @@
+// Cuts a multipart body (RFC 2046 §5.1, RFC 7578) into parts as its bytes arrive.
+// Between feeds it keeps a count of delimiter bytes, or an unfinished head, and nothing else.
+
+import {
+  callbackError,
+  countOption,
+  invalidArgument,
+  ParseError,
+  type ParseErrorCode,
+  WireError,
+} from '../errors.js';
+import { isBlank } from '../http/tokens.js';
+import { Delimiter, MAX_BOUNDARY_LENGTH } from './delimiter.js';
+import { parseMediaType } from './parameters.js';
+import { type PartHead, parsePartHead } from './part-head.js';
+
+/** What a `MultipartParser` calls, as methods, during `feed`. */
+export interface MultipartHandlers {
+  /** A part begins. */
+  onPart(part: PartHead): void;
+  /** More of the current part, never empty. The view is borrowed: copy it to keep it. */
+  onData(view: Buffer): void;
+  /** The current part is whole. */
+  onPartEnd?(): void;
+}
+
+/** What a multipart body may hold. `Infinity` lifts a limit. */
+export interface MultipartLimits {
+  /** The number of parts; 10,000 by default. */
+  maxParts?: number;
+  /** One part's head, with its empty line; 16 KiB by default. */
+  maxPartHeadBytes?: number;
+  /** One part of a form without a filename; 16 MiB by default. */
+  maxFieldBytes?: number;
+  /** Any other part; 16 GiB by default. */
+  maxFileBytes?: number;
+}
+
+const LF = 0x0a;
+const CR = 0x0d;
+const HYPHEN = 0x2d;
+const CRLF_LENGTH = 2;
+const HEAD_END_LENGTH = 4;
+
+enum State {
+  Preamble,
+  /** At the start of a line, or within what may be a delimiter. */
+  MaybeDelimiter,
+  AfterBoundary,
+  Padding,
+  LineFeed,
+  Head,
+  Body,
+  SecondHyphen,
+  AfterClose,
+  Epilogue,
+}
+
+/** A streaming parser for one multipart body. Results are the same however the input is cut. */
+export class MultipartParser {
+  readonly #handlers: MultipartHandlers;
+  readonly #limits: Required<MultipartLimits>;
+  readonly #delimiter: Delimiter;
+  readonly #isForm: boolean;
+  #state = State.MaybeDelimiter;
+  /** How many bytes of a delimiter, or of the CRLF CRLF after a head, have been seen. */
+  #matched = CRLF_LENGTH;
+  /** How many of those ended a head or began the stream, and so cannot be a part's data. */
+  #implied = CRLF_LENGTH;
+  #head = '';
+  #parts = 0;
+  #hasPreamble = false;
+  #isField = false;
+  /** How many more bytes the current part may have. */
+  #room = 0;
+  /** Where the current input starts in the stream. */
+  #offset = 0;
+  #feeding = false;
+  #failure: WireError | undefined;
+
+  /** Throws a `ParseError` unless `contentType` is multipart and names a boundary. */
+  constructor(contentType: string, handlers: MultipartHandlers, limits: MultipartLimits = {}) {
+    if (typeof handlers?.onPart !== 'function' || typeof handlers.onData !== 'function') {
+      throw invalidArgument('handlers must have the methods onPart and onData');
+    }
+    this.#handlers = handlers;
+    this.#limits = {
+      maxParts: countOption('maxParts', limits.maxParts, 10_000),
+      maxPartHeadBytes: countOption('maxPartHeadBytes', limits.maxPartHeadBytes, 16 * 2 ** 10),
+      maxFieldBytes: countOption('maxFieldBytes', limits.maxFieldBytes, 16 * 2 ** 20),
+      maxFileBytes: countOption('maxFileBytes', limits.maxFileBytes, 16 * 2 ** 30),
+    };
+    const { type, parameters, wellFormed } = parseMediaType(String(contentType));
+    if (!type.startsWith('multipart/')) {
+      const message = 'The Content-Type must be multipart, such as multipart/form-data';
+      throw new ParseError('INVALID_CONTENT_TYPE', message, { offset: 0, status: 415 });
+    }
+    const boundary = parameters.get('boundary') ?? '';
+    if (!wellFormed || boundary.length > MAX_BOUNDARY_LENGTH || !/^[ -~]+$/.test(boundary)) {
+      const wanted = `one boundary of 1 to ${MAX_BOUNDARY_LENGTH} ASCII characters`;
+      throw this.#error('INVALID_BOUNDARY', `The Content-Type must plainly name ${wanted}`, 0);
+    }
+    this.#delimiter = new Delimiter(boundary);
+    this.#isForm = type === 'multipart/form-data';
+  }
+
+  /** Takes all of `bytes`, which are yours again afterwards. Once it throws, it always throws. */
+  feed(bytes: Uint8Array): void {
+    this.#checkUsable();
+    if (!(bytes instanceof Uint8Array)) throw invalidArgument('feed takes a Uint8Array');
+    const input = Buffer.isBuffer(bytes)
+      ? bytes
+      : Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
+    this.#feeding = true;
+    try {
+      for (let at = 0; at < input.length; ) at = this.#step(input, at);
+      this.#offset += input.length;
+    } catch (thrown) {
+      this.#failure = callbackError(thrown, 'A multipart handler');
+      throw this.#failure;
+    } finally {
+      this.#feeding = false;
+    }
+  }
+
+  /** Says that the body has ended. Throws `UNEXPECTED_EOF` if its closing boundary never came. */
+  finish(): void {
+    this.#checkUsable();
+    if (this.#state === State.AfterClose || this.#state === State.Epilogue) return;
+    const missing = this.#parts === 0 ? 'first part' : 'closing boundary';
+    const message = `The multipart body ended before its ${missing}`;
+    this.#failure = this.#error('UNEXPECTED_EOF', message, 0);
+    throw this.#failure;
+  }
+
+  #checkUsable(): void {
+    if (this.#failure !== undefined) throw this.#failure;
+    if (this.#feeding) {
+      throw new WireError('INVALID_STATE', 'A parser cannot be called from its own handlers');
+    }
+  }
+
+  /** Reads on from `at`, and returns where to go on. */
+  #step(input: Buffer, at: number): number {
+    switch (this.#state) {
+      case State.Body:
+        return this.#readBody(input, at);
+      case State.Head:
+        return this.#readHead(input, at);
+      case State.MaybeDelimiter:
+        return this.#matchDelimiter(input, at);
+      case State.Preamble:
+        return this.#skipPreambleLine(input, at);
+      case State.Epilogue:
+        return input.length;
+      default:
+        this.#state = this.#afterBoundaryByte(input[at], at);
+        return at + 1;
+    }
+  }
+
+  #skipPreambleLine(input: Buffer, start: number): number {
+    // A bare LF will do here: insisting on CRLF would skip the first part as preamble.
+    for (let at = start; at < input.length; at++) {
+      if (input[at] === LF) {
+        this.#expectDelimiter(CRLF_LENGTH, CRLF_LENGTH);
+        return at + 1;
+      }
+      if (input[at] !== CR) this.#hasPreamble = true;
+    }
+    return input.length;
+  }
+
+  #expectDelimiter(matched: number, implied: number): void {
+    this.#state = State.MaybeDelimiter;
+    this.#matched = matched;
+    this.#implied = implied;
+  }
+
+  #matchDelimiter(input: Buffer, start: number): number {
+    const delimiter = this.#delimiter;
+    const end = delimiter.matchEnd(input, start, this.#matched);
+    this.#matched += end - start;
+    if (this.#matched === delimiter.bytes.length) {
+      this.#state = State.AfterBoundary;
+    } else if (end < input.length && this.#parts === 0) {
+      this.#state = State.Preamble;
+    } else if (end < input.length) {
+      // What was held back is data after all. Its input is gone, but the delimiter says the same.
+      const held = Buffer.from(delimiter.bytes.subarray(this.#implied, this.#matched));
+      this.#state = State.Body;
+      if (held.length > 0) this.#deliver(held, end - held.length);
+    }
+    return end;
+  }
+
+  /** The rest of a delimiter's line: `--` if it is the last, then padding and CRLF. */
+  #afterBoundaryByte(byte: number, at: number): State {
+    const state = this.#state;
+    if (state === State.AfterBoundary && byte === HYPHEN) return State.SecondHyphen;
+    if (state === State.AfterBoundary || state === State.Padding) {
+      if (byte === CR) return State.LineFeed;
+      if (isBlank(byte)) return State.Padding;
+    } else if (state === State.LineFeed && byte === LF) {
+      if (this.#parts > 0) this.#handlers.onPartEnd?.();
+      if (this.#parts >= this.#limits.maxParts) throw this.#limit('The body', 'maxParts', at + 1);
+      this.#matched = CRLF_LENGTH;
+      return State.Head;
+    } else if (state === State.SecondHyphen && byte === HYPHEN) {
+      if (this.#parts > 0) this.#handlers.onPartEnd?.();
+      else if (this.#hasPreamble) {
+        throw this.#error('INVALID_BOUNDARY', 'The body has text, but no opening boundary', at);
+      }
+      return State.AfterClose;
+    } else if (state === State.AfterClose) {
+      if (byte === CR || byte === LF) return State.Epilogue;
+      if (isBlank(byte)) return State.AfterClose;
+    }
+    // RFC 2046 §5.1.1: no other line may start with the boundary. Parsers differ on what it means.
+    throw this.#error('INVALID_BOUNDARY', 'A boundary must be followed by CRLF or --', at);
+  }
+
+  #readHead(input: Buffer, start: number): number {
+    const allowed = start + this.#limits.maxPartHeadBytes - this.#head.length;
+    const end = Math.min(input.length, allowed);
+    let matched = this.#matched;
+    let at = start;
+    for (; at < end && matched < HEAD_END_LENGTH; at++) {
+      const byte = input[at];
+      if ((byte === LF) !== (matched % 2 === 1)) {
+        throw this.#error('INVALID_PART', "In a part's head, lines must end in CRLF", at);
+      }
+      matched = byte === CR || byte === LF ? matched + 1 : 0;
+    }
+    const text = this.#head + input.toString('latin1', start, at);
+    if (matched === HEAD_END_LENGTH) {
+      this.#head = '';
+      this.#beginPart(text.slice(0, -CRLF_LENGTH), this.#offset + at - text.length);
+    } else if (at < input.length) {
+      throw this.#limit("A part's head", 'maxPartHeadBytes', at);
+    } else {
+      this.#head = text;
+      this.#matched = matched;
+    }
+    return at;
+  }
+
+  #beginPart(lines: string, offset: number): void {
+    const part = parsePartHead(lines, offset, this.#isForm);
+    this.#parts++;
+    this.#isField = this.#isForm && part.filename === undefined;
+    this.#room = this.#isField ? this.#limits.maxFieldBytes : this.#limits.maxFileBytes;
+    // RFC 2046 §5.1.1: without a body, the empty line's CRLF may be the delimiter's own.
+    this.#expectDelimiter(CRLF_LENGTH, CRLF_LENGTH);
+    this.#handlers.onPart(part);
+  }
+
+  #readBody(input: Buffer, start: number): number {
+    const end = this.#delimiter.find(input, start);
+    if (end > start) this.#deliver(input.subarray(start, end), start);
+    const matched = Math.min(this.#delimiter.bytes.length, input.length - end);
+    if (matched === this.#delimiter.bytes.length) this.#state = State.AfterBoundary;
+    else if (matched > 0) this.#expectDelimiter(matched, 0);
+    return end + matched;
+  }
+
+  #deliver(view: Buffer, at: number): void {
+    const room = this.#room;
+    if (view.length > room) {
+      if (room > 0) this.#handlers.onData(view.subarray(0, room));
+      if (this.#isField) throw this.#limit('A field', 'maxFieldBytes', at + room);
+      throw this.#limit('A file', 'maxFileBytes', at + room);
+    }
+    this.#room = room - view.length;
+    this.#handlers.onData(view);
+  }
+
+  #limit(what: string, option: keyof MultipartLimits, at: number): ParseError {
+    const message = `${what} exceeds ${option} (${this.#limits[option]})`;
+    return this.#error('LIMIT_EXCEEDED', message, at);
+  }
+
+  #error(code: ParseErrorCode, message: string, at: number): ParseError {
+    const status = code === 'LIMIT_EXCEEDED' ? 413 : 400;
+    return new ParseError(code, message, { offset: this.#offset + at, status });
+  }
+}

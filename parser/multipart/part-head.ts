@@ -1,0 +1,138 @@
+// Turns the field lines before a part's bytes into its name, filename and type (RFC 7578 §4).
+
+import { isUtf8 } from 'node:buffer';
+import { ParseError } from '../errors.js';
+import { FieldLines, type Fields } from '../http/fields.js';
+import { isToken } from '../http/tokens.js';
+import { parseMediaType } from './parameters.js';
+
+/** What a part says about itself. It is yours to keep, and all of it comes from the sender. */
+export interface PartHead {
+  /** The name of the form's field. Outside multipart/form-data a part may have none: then ''. */
+  name: string;
+  /** The file's name, decoded, with any path that was sent. Undefined for a text field. */
+  filename?: string;
+  /** `filename` without a path or control characters; '' if nothing usable is left, as of `..`. */
+  basename?: string;
+  /** The part's Content-Type, as sent. */
+  contentType?: string;
+  /** All of the part's fields, as sent. */
+  headers: Fields;
+}
+
+const DISPOSITION = 'Content-Disposition';
+/** The head of a text field as browsers write it, with a name that needs no decoding. */
+const PLAIN_FIELD = /^Content-Disposition: form-data; name="[ !#$&-~]*"\r\n$/;
+const PLAIN_NAME_START = 'Content-Disposition: form-data; name="'.length;
+const CONTROL = /[\0-\x08\x0b\x0c\x0e-\x1f\x7f]/;
+
+/**
+ * Reads `text`, whose lines each end in CRLF and hold no other CR or LF. `offset` is where it
+ * stands in the stream, and `isForm` says whether the part must have a name.
+ */
+export function parsePartHead(text: string, offset: number, isForm: boolean): PartHead {
+  if (PLAIN_FIELD.test(text)) {
+    return {
+      name: text.slice(PLAIN_NAME_START, -3),
+      filename: undefined,
+      basename: undefined,
+      contentType: undefined,
+      headers: new FieldLines(text, [0, DISPOSITION.length, text.length]),
+    };
+  }
+  const headers = parseFields(text, offset);
+  const disposition = onlyValue(headers, DISPOSITION, offset);
+  const { type, parameters, wellFormed } = parseMediaType(disposition ?? '');
+  if (!wellFormed) {
+    throw invalidPart(`${DISPOSITION} has a repeated or badly quoted parameter`, offset);
+  }
+  const name = decodeParameter(parameters, 'name', offset);
+  if (isForm && (type !== 'form-data' || name === undefined)) {
+    throw invalidPart(`${DISPOSITION} must be form-data, with a name`, offset); // RFC 7578 §4.2
+  }
+  const filename = decodeParameter(parameters, 'filename', offset);
+  return {
+    name: name ?? '',
+    filename,
+    basename: filename === undefined ? undefined : basenameOf(filename),
+    contentType: onlyValue(headers, 'Content-Type', offset) || undefined,
+    headers,
+  };
+}
+
+function invalidPart(problem: string, offset: number): ParseError {
+  return new ParseError('INVALID_PART', `In a part's head, ${problem}`, { offset, status: 400 });
+}
+
+function parseFields(folded: string, offset: number): Fields {
+  const text = folded.replace(/\r\n[ \t]+/g, ' '); // RFC 5322 §2.2.3
+  const marks = [0];
+  for (let start = 0; start < text.length; ) {
+    const end = text.indexOf('\r', start);
+    const colon = text.indexOf(':', start);
+    const name = text.slice(start, colon);
+    // A boundary may hold a colon, so a line like a delimiter could otherwise pass as a field.
+    if (colon < 0 || !isToken(name) || name.startsWith('--')) {
+      throw invalidPart("a line does not have the form 'Name: value'", offset);
+    }
+    // Browsers send the control characters of a name as they are.
+    if (CONTROL.test(text.slice(colon, end)) && name.toLowerCase() !== 'content-disposition') {
+      throw invalidPart('a value holds a control character', offset);
+    }
+    start = end + 2;
+    marks.push(colon, start);
+  }
+  return new FieldLines(text, marks);
+}
+
+/** Refuses repeats: a filter in front of us might have believed the other one. */
+function onlyValue(headers: Fields, name: string, offset: number): string | undefined {
+  const values = headers.getAll(name);
+  if (values.length > 1) throw invalidPart(`${name} is repeated`, offset);
+  return values[0];
+}
+
+function decodeParameter(
+  parameters: Map<string, string>,
+  name: string,
+  offset: number,
+): string | undefined {
+  const extended = parameters.get(`${name}*`);
+  const plain = parameters.get(name);
+  const decoded = extended === undefined ? undefined : decodeExtended(extended);
+  if (decoded !== undefined) return decoded;
+  // HTML's form encoding escapes these three and not the percent sign, so others are literal.
+  if (plain !== undefined) return fromUtf8(plain.replace(/%(?:22|0D|0A)/g, unescapeByte));
+  if (extended !== undefined) throw invalidPart(`${name}* is not UTF-8 or ISO-8859-1`, offset);
+  return undefined;
+}
+
+/** RFC 8187 §3.2: `charset'language'percent-encoded bytes`. */
+function decodeExtended(value: string): string | undefined {
+  const match = /^(?:(utf-?8|us-ascii|)|iso-8859-1)'[^']*'(.*)$/is.exec(value);
+  if (match === null) return undefined;
+  const bytes = match[2].replace(/%[\da-f]{2}/gi, unescapeByte);
+  return match[1] === undefined ? bytes : fromUtf8(bytes);
+}
+
+function unescapeByte(escaped: string): string {
+  return String.fromCharCode(Number.parseInt(escaped.slice(1), 16));
+}
+
+/** Reads latin1 text again as UTF-8, if it is valid as that. */
+function fromUtf8(text: string): string {
+  if (!/[\x80-\xff]/.test(text)) return text;
+  const bytes = Buffer.from(text, 'latin1');
+  return isUtf8(bytes) ? bytes.toString() : text;
+}
+
+/** The last step of a POSIX or Windows path (RFC 7578 §4.2). */
+function basenameOf(filename: string): string {
+  const start = Math.max(filename.lastIndexOf('/'), filename.lastIndexOf('\\')) + 1;
+  const name = filename
+    .slice(start)
+    .replace(/[\0-\x1f\x7f]/g, '')
+    .replace(/^(?:[a-z]:)+/i, '');
+  // Windows ignores dots and spaces at the end of a name, so `.. ` is as bad as `..`.
+  return /^[. ]*$/.test(name) ? '' : name;
+}
