@@ -1,0 +1,224 @@
+// The state under every read: one buffer, one read at a time, and backpressure.
+// A producer pushes bytes in; Reader, which is built on this, takes them out.
+
+import { callbackError, invalidArgument, WireError } from '../../parser/errors.js';
+import { ByteQueue } from './byte-queue.js';
+import { networkError } from './system-error.js';
+import { canceledError, checkWait, type Wait, Watch } from './wait.js';
+
+/** With this much buffered and no read waiting, the producer is asked to pause. */
+const HIGH_WATER_BYTES = 64 * 1024;
+
+/** Where the bytes come from. */
+export interface Producer {
+  /** Completes "reading from ...". */
+  describe(): string;
+  /** Bytes may still be pushed after `false`; they are kept. */
+  setFlowing(flowing: boolean): void;
+}
+
+/** Gets a borrowed view and returns how many of its bytes it took. */
+export type Sink = (view: Buffer) => number;
+
+/** Gives a read's result, or undefined if it needs more bytes. At the end of stream it must settle. */
+export type Attempt<T> = () => T | undefined;
+
+interface Pending {
+  attempt: Attempt<unknown> | undefined;
+  sink: Sink | undefined;
+  expected: number;
+  watch: Watch | undefined;
+  resolve(value: unknown): void;
+  reject(error: unknown): void;
+}
+
+export class Inflow {
+  readonly queue: ByteQueue = new ByteQueue();
+  /** The stream has ended cleanly; the queue may still hold bytes. */
+  ended = false;
+  /** Why no more will come. Reads see it once the queue cannot satisfy them. */
+  failure: WireError | undefined;
+  #pending: Pending | undefined;
+  /** Set for the whole of a read that is made of several waits. */
+  #hold: { canceled?: WireError } | undefined;
+  #flowing = true;
+  /** A sink is running, and its view is not yet accounted for. */
+  #offering = false;
+
+  constructor(private readonly producer: Producer) {}
+
+  doing(): string {
+    return `reading from ${this.producer.describe()}`;
+  }
+
+  get busy(): boolean {
+    return this.#pending !== undefined || this.#hold !== undefined || this.#offering;
+  }
+
+  /** Takes a borrowed view. Only what no sink takes is copied. */
+  push(view: Buffer): void {
+    if (this.failure || view.length === 0) return;
+    const pending = this.#pending;
+    pending?.watch?.touch();
+    if (pending?.sink && this.queue.length === 0 && !this.#offering) {
+      const taken = this.#offer(pending, view);
+      if (taken === view.length && this.#pending === pending) {
+        if (this.queue.length === 0 && !this.ended && !this.failure) return;
+      } else if (!this.failure) {
+        this.#keep(view.subarray(taken));
+      }
+    } else {
+      this.queue.append(view, pending?.expected);
+    }
+    this.#advance();
+  }
+
+  /** Puts what a sink left ahead of anything that was pushed while it ran. */
+  #keep(rest: Buffer): void {
+    const later = this.queue.take(this.queue.length);
+    this.queue.append(rest);
+    this.queue.append(later);
+  }
+
+  end(): void {
+    if (this.failure) return;
+    this.ended = true;
+    this.#advance();
+  }
+
+  /** Ends the stream with an error, after the bytes that have arrived. */
+  fail(error: unknown): void {
+    if (this.ended || this.failure) return;
+    this.failure = networkError(error, this.doing());
+    this.#advance();
+  }
+
+  /** Drops what is buffered; this read and every later one fails with `error`. */
+  close(error: WireError): void {
+    this.queue.skip(this.queue.length);
+    this.ended = false;
+    this.failure = error;
+    this.#take()?.reject(error);
+  }
+
+  cancel(): void {
+    if (!this.busy) return;
+    const error = canceledError(this.doing());
+    if (this.#hold) this.#hold.canceled = error;
+    this.#take()?.reject(error);
+  }
+
+  /** Ends push mode. */
+  release(): void {
+    if (this.#pending?.sink) this.#take()?.resolve(undefined);
+  }
+
+  /** Throws unless a read may start; returns its timeout. */
+  check(wait: Wait | undefined, fallbackMs: number): number {
+    if (this.busy) throw new WireError('BUSY', `Another call is already ${this.doing()}`);
+    return checkWait(wait, fallbackMs, this);
+  }
+
+  /** Runs `attempt` now and on each arrival, until it has a result. Call `check` first. */
+  until<T>(attempt: Attempt<T>, timeoutMs: number, wait?: Wait, expected = Infinity): Promise<T> {
+    return this.#start(attempt, undefined, timeoutMs, wait, expected) as Promise<T>;
+  }
+
+  /** Push mode. Call `check` first. */
+  consume(sink: Sink, timeoutMs: number, wait?: Wait): Promise<void> {
+    return this.#start(undefined, sink, timeoutMs, wait, Infinity) as Promise<void>;
+  }
+
+  /** Counts all of `work` as one read, also while it waits for something else. */
+  async hold<T>(work: (throwIfCanceled: () => void) => Promise<T>): Promise<T> {
+    const hold: { canceled?: WireError } = {};
+    this.#hold = hold;
+    try {
+      return await work(() => {
+        if (hold.canceled) throw hold.canceled;
+      });
+    } finally {
+      this.#hold = undefined;
+    }
+  }
+
+  /** Pauses or resumes the producer to suit what is buffered and who is waiting. */
+  regulate(): void {
+    const flowing = this.#pending !== undefined || this.queue.length < HIGH_WATER_BYTES;
+    if (flowing === this.#flowing) return;
+    this.#flowing = flowing;
+    this.producer.setFlowing(flowing);
+  }
+
+  #start(
+    attempt: Attempt<unknown> | undefined,
+    sink: Sink | undefined,
+    timeoutMs: number,
+    wait: Wait | undefined,
+    expected: number,
+  ): Promise<unknown> {
+    return new Promise((resolve, reject) => {
+      const pending: Pending = { attempt, sink, expected, watch: undefined, resolve, reject };
+      this.#pending = pending;
+      this.#advance();
+      const signal = wait?.signal;
+      if (this.#pending !== pending || (timeoutMs === Infinity && !signal)) return;
+      pending.watch = new Watch(timeoutMs, signal, this, (error) => this.#take()?.reject(error));
+      // A sink or a progress callback that has just run may have fired the signal.
+      if (signal?.aborted) pending.watch.onAbort();
+    });
+  }
+
+  #take(): Pending | undefined {
+    const pending = this.#pending;
+    this.#pending = undefined;
+    pending?.watch?.stop();
+    return pending;
+  }
+
+  #advance(): void {
+    if (this.#offering) return;
+    const pending = this.#pending;
+    if (pending?.attempt) this.#retry(pending.attempt);
+    else if (pending) this.#drainTo(pending);
+    if (this.failure) this.#take()?.reject(this.failure);
+    this.regulate();
+  }
+
+  #retry(attempt: Attempt<unknown>): void {
+    try {
+      const result = attempt();
+      if (result !== undefined) this.#take()?.resolve(result);
+    } catch (error) {
+      this.#take()?.reject(error);
+    }
+  }
+
+  #drainTo(pending: Pending): void {
+    const { queue } = this;
+    while (queue.length > 0 && this.#pending === pending) {
+      const taken = this.#offer(pending, queue.view());
+      // The sink may have closed the stream, which empties the queue.
+      queue.skip(Math.min(taken, queue.length));
+    }
+    if (this.ended) this.release();
+  }
+
+  #offer(pending: Pending, view: Buffer): number {
+    this.#offering = true;
+    try {
+      const taken = (pending.sink as Sink)(view);
+      if (taken === view.length) return taken;
+      if (!Number.isInteger(taken) || taken < 0 || taken > view.length) {
+        throw invalidArgument(`A sink must return how many bytes it took, not ${String(taken)}`);
+      }
+      this.release();
+      return taken;
+    } catch (thrown) {
+      this.#take()?.reject(callbackError(thrown, 'The sink'));
+      return 0;
+    } finally {
+      this.#offering = false;
+    }
+  }
+}

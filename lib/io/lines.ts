@@ -1,0 +1,92 @@
+// Finds and decodes lines in a ByteQueue.
+
+import { isAscii } from 'node:buffer';
+import { invalidArgument } from '../../parser/errors.js';
+import type { ByteQueue } from './byte-queue.js';
+import type { Codec } from './encoding.js';
+import { CR, LF } from './eol.js';
+
+const WINDOW_BYTES = 8192;
+const LONGEST_CHARACTER_BYTES = 4;
+
+/** What `next` gives for a line that is over the limit. */
+export const TOO_LONG: unique symbol = Symbol('too long');
+
+export function checkHasLines(codec: Codec): void {
+  if (!codec.hasLines) throw invalidArgument(`Line calls do not work in ${codec.name}`);
+}
+
+export class LineScanner {
+  // A call into Node to search or decode costs more than a short line does. So the next few
+  // kilobytes become one string, and ASCII lines are slices of it (bench case `socket`).
+  #window = '';
+  #windowAt = 0;
+  #windowIsPlain = false;
+  /** There is no LF before this position, so a line that trickles in is searched once. */
+  #searchedTo = 0;
+
+  constructor(private readonly queue: ByteQueue) {}
+
+  /** Takes the next line, or gives undefined if it is not whole yet. */
+  next(codec: Codec, maxBytes: number, ended: boolean): string | undefined | typeof TOO_LONG {
+    const { queue } = this;
+    const lf = this.#findLf();
+    const end = lf < 0 ? queue.length : lf;
+    const length = end > 0 && queue.bytes[queue.start + end - 1] === CR ? end - 1 : end;
+    if (length > maxBytes) return TOO_LONG;
+    if (lf < 0 && (!ended || end === 0)) return undefined;
+    const line = this.#decode(codec, length);
+    queue.skip(lf < 0 ? end : end + 1);
+    if (queue.length === 0) this.#window = '';
+    return line;
+  }
+
+  /** Takes up to `maxBytes` of a long line, cut between characters. */
+  piece(codec: Codec, maxBytes: number): string | typeof TOO_LONG {
+    // A cut inside a character decodes to U+FFFD, in any encoding: find the cut with the fewest.
+    let best = { length: 0, text: '', faults: Infinity };
+    const shortest = Math.max(0, maxBytes - LONGEST_CHARACTER_BYTES + 1);
+    for (let length = maxBytes; length >= shortest && best.faults > 0; length--) {
+      const text = this.#decode(codec, length);
+      const faults = text.split('\ufffd').length - 1;
+      if (faults < best.faults) best = { length, text, faults };
+    }
+    if (best.length === 0) return TOO_LONG;
+    this.queue.skip(best.length);
+    return best.text;
+  }
+
+  #findLf(): number {
+    const { queue } = this;
+    const { position, length } = queue;
+    if (this.#searchedTo <= position) {
+      let from = position - this.#windowAt;
+      let at = from < this.#window.length ? this.#window.indexOf('\n', from) : -1;
+      if (at < 0 && length > 0) {
+        const view = queue.view(Math.min(length, WINDOW_BYTES));
+        this.#window = view.toString('latin1');
+        this.#windowAt = position;
+        this.#windowIsPlain = isAscii(view) && !this.#window.includes('\0');
+        from = 0;
+        at = this.#window.indexOf('\n');
+      }
+      if (at >= 0) return at - from;
+    }
+    const lf = queue.indexOf(LF, Math.max(0, this.#searchedTo - position), length);
+    this.#searchedTo = position + (lf < 0 ? length : lf);
+    return lf;
+  }
+
+  #decode(codec: Codec, length: number): string {
+    const { queue } = this;
+    const from = queue.position - this.#windowAt;
+    let text: string;
+    if (this.#windowIsPlain && codec.keepsAscii && from + length <= this.#window.length) {
+      text = this.#window.slice(from, from + length);
+    } else {
+      text = codec.decode(queue.bytes, queue.start, queue.start + length);
+      if (text.includes('\0')) text = text.replaceAll('\0', '');
+    }
+    return text.includes('\r') ? text.replaceAll('\r', '') : text;
+  }
+}

@@ -1,0 +1,73 @@
+// Throttled progress reports for one transfer.
+
+import { callbackError } from '../../parser/errors.js';
+import { now } from './clock.js';
+import type { Wait } from './wait.js';
+
+/** How far a transfer has come. */
+export interface Progress {
+  direction: 'send' | 'receive';
+  /** Bytes on the wire so far. */
+  transferred: number;
+  /** The size, when it is known. */
+  total: number | undefined;
+  /** The average since the transfer began. */
+  bytesPerSecond: number;
+  elapsedMs: number;
+}
+
+/** A `Wait` that can report progress. */
+export interface Transfer extends Wait {
+  /** Called about ten times a second, and with the full count at the end. */
+  onProgress?(progress: Progress): void;
+}
+
+const INTERVAL_MS = 100;
+
+/** `add` and `finish` throw CALLBACK if `onProgress` throws. */
+export class ProgressMeter {
+  readonly #startedAt = now();
+  #reportedAt = -Infinity;
+  #reported = -1;
+
+  /** Nothing at all when nobody listens, so that callers pay one `?.`. */
+  static for(
+    options: Transfer | undefined,
+    direction: Progress['direction'],
+    total: number | undefined,
+    transferred = 0,
+  ): ProgressMeter | undefined {
+    return options?.onProgress && new ProgressMeter(options, direction, total, transferred);
+  }
+
+  private constructor(
+    readonly options: Transfer,
+    readonly direction: Progress['direction'],
+    readonly total: number | undefined,
+    /** Bytes that were already there, as when a download resumes. */
+    readonly head: number,
+    public transferred: number = head,
+  ) {}
+
+  add(bytes: number): void {
+    this.transferred += bytes;
+    if (now() - this.#reportedAt >= INTERVAL_MS) this.#report();
+  }
+
+  finish(): void {
+    if (this.#reported !== this.transferred) this.#report();
+  }
+
+  #report(): void {
+    this.#reportedAt = now();
+    const { direction, transferred, total } = this;
+    this.#reported = transferred;
+    const elapsedMs = this.#reportedAt - this.#startedAt;
+    const bytesPerSecond = ((transferred - this.head) * 1000) / Math.max(elapsedMs, 1);
+    try {
+      this.options.onProgress?.({ direction, transferred, total, bytesPerSecond, elapsedMs });
+    } catch (thrown) {
+      throw callbackError(thrown, 'onProgress');
+    }
+  }
+}
