@@ -1,0 +1,1 @@
+export { type CertificateOptions, type CertificatePair, createCertificate } from './create.js';
