@@ -1,0 +1,2 @@
+export type { Source } from '../io/source.js';
+export { Form, type FormDataOptions, type FormFileOptions } from './form.js';
