@@ -1,0 +1,243 @@
+// Walks a stream of HTTP/1.x messages: head, body, end, and again. No I/O and no timers here.
+// The caller's bytes are borrowed; only an unfinished head or trailer section is ever kept.
+
+import { Buffer } from 'node:buffer';
+import { invalidArgument, WireError } from '../errors.js';
+import { UNUSUAL } from '../kernel/assembly/layout.js';
+import { kernel } from '../kernel/kernel.js';
+import { ChunkLines } from './chunks.js';
+import { FieldLines, type Fields, NO_FIELDS } from './fields.js';
+import { Rules } from './rules.js';
+import { Scanner } from './scanner.js';
+import { type Section, scanWholeHead } from './section.js';
+import { workOutTraits } from './traits.js';
+import type { Handlers, Head, ResponseParserOptions } from './types.js';
+
+// Where in a message the parser stands.
+const HEAD = 0;
+const BODY = 1;
+const CHUNK_LINE = 2;
+const TRAILERS = 3;
+const END_DUE = 4;
+
+// Whether it can be called.
+const READY = 0;
+const RUNNING = 1;
+const FINISHED = 2;
+const FAILED = 3;
+
+/** @internal What `bodyLength` returns for a chunked body. */
+export const IN_CHUNKS = -1;
+
+function asBuffer(bytes: Uint8Array): Buffer {
+  if (!(bytes instanceof Uint8Array)) throw invalidArgument('feed takes a Buffer or a Uint8Array');
+  return Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
+}
+
+/** What `RequestParser` and `ResponseParser` share. */
+export abstract class MessageParser<H extends Head> {
+  readonly #handlers: Handlers<H>;
+  readonly #rules: Rules;
+  #state = HEAD;
+  #condition = READY;
+  #failure: unknown;
+  #paused = false;
+  #upgradeIsDue = false;
+  #upgraded = false;
+  /** Bytes consumed by earlier calls. */
+  #offset = 0;
+  /** Bytes left in the body or the chunk; Infinity if it runs until the stream ends. */
+  #remaining = 0;
+  #scanner: Scanner | undefined;
+  #chunks: ChunkLines | undefined;
+  #trailers = NO_FIELDS;
+
+  /** @internal */
+  constructor(handlers: Handlers<H>, isRequest: boolean, options?: ResponseParserOptions) {
+    if (typeof handlers?.onHead !== 'function') throw invalidArgument('handlers must have onHead');
+    this.#handlers = handlers;
+    this.#rules = new Rules(isRequest, options);
+  }
+
+  /** @internal Makes the head that starts at `offset` in the stream, or refuses it. */
+  protected abstract makeHead(section: Section, rules: Rules, offset: number): H;
+
+  /** @internal Bytes, Infinity or IN_CHUNKS, for the head that was just made. */
+  protected abstract bodyLength(head: H): number;
+
+  /** Whether the parser has stopped because the bytes that follow are not HTTP. */
+  get upgraded(): boolean {
+    return this.#upgraded;
+  }
+
+  /** Whether the parser stands between messages, with no part of a head. */
+  get idle(): boolean {
+    return this.#state === HEAD && (this.#scanner === undefined || this.#scanner.idle);
+  }
+
+  /**
+   * Parses the next bytes of the stream, and returns how many it consumed: all, unless paused or
+   * upgraded. `bytes` may be overwritten afterwards. Throws a `ParseError`, or what a handler
+   * threw, and then the same again on every later call.
+   */
+  feed(bytes: Uint8Array): number {
+    const input = bytes instanceof Buffer ? bytes : asBuffer(bytes);
+    if (this.#condition !== READY) {
+      if (this.#condition === FINISHED && input.length === 0) return 0;
+      throw this.#notReady();
+    }
+    this.#condition = RUNNING;
+    // On the way in and on the way out, because a handler may feed another parser.
+    kernel?.forgetInput();
+    try {
+      const consumed = this.#run(input);
+      this.#offset += consumed;
+      this.#condition = READY;
+      return consumed;
+    } catch (thrown) {
+      throw this.#fail(thrown);
+    } finally {
+      kernel?.forgetInput();
+    }
+  }
+
+  /**
+   * Reports the end of the stream, which ends a response that has no length.
+   * Throws `UNEXPECTED_EOF` inside any other message.
+   */
+  finish(): void {
+    if (this.#condition === FINISHED) return;
+    if (this.#condition !== READY) throw this.#notReady();
+    this.#condition = RUNNING;
+    try {
+      if (this.#state === END_DUE || this.#remaining === Infinity) this.#endMessage();
+      if (!this.idle) throw this.#cutShort();
+      this.#condition = FINISHED;
+    } catch (thrown) {
+      throw this.#fail(thrown);
+    }
+  }
+
+  /** Makes `feed` return as soon as the running handler does, and consume nothing until `resume`. */
+  pause(): void {
+    this.#paused = true;
+  }
+
+  /** Ends a pause, and declines an upgrade. Feed the bytes not yet consumed, even none, to go on. */
+  resume(): void {
+    this.#paused = false;
+    this.#upgraded = false;
+  }
+
+  #run(input: Buffer): number {
+    let at = 0;
+    while (!this.#paused && !this.#upgraded) {
+      const state = this.#state;
+      if (state === END_DUE) this.#endMessage();
+      else if (at === input.length) break;
+      else if (state === HEAD) at = this.#readHead(input, at);
+      else if (state === TRAILERS) at = this.#readTrailers(input, at);
+      else at = this.#readBody(input, at);
+    }
+    return at;
+  }
+
+  #readHead(input: Buffer, start: number): number {
+    if (this.#scanner === undefined) {
+      const section = scanWholeHead(input, start, this.#rules);
+      if (section !== undefined) {
+        this.#startMessage(section, this.#offset + start);
+        return start + section.text.length;
+      }
+      this.#scanner = new Scanner(this.#rules, 'head', this.#offset + start);
+    }
+    const scanner = this.#scanner;
+    const end = scanner.scan(input, start, this.#offset);
+    if (scanner.section !== undefined) {
+      this.#scanner = undefined;
+      this.#startMessage(scanner.section, scanner.offset);
+    }
+    return end;
+  }
+
+  #startMessage(section: Section, offset: number): void {
+    if (section.traits & UNUSUAL) workOutTraits(section, this.#rules, offset);
+    const head = this.makeHead(section, this.#rules, offset);
+    const length = this.bodyLength(head);
+    if (length === IN_CHUNKS) {
+      this.#chunks = new ChunkLines(this.#rules);
+      this.#state = CHUNK_LINE;
+    } else {
+      this.#remaining = length;
+      this.#state = length === 0 ? END_DUE : BODY;
+    }
+    this.#upgradeIsDue = head.upgrade;
+    this.#handlers.onHead(head);
+  }
+
+  #readBody(input: Buffer, start: number): number {
+    const chunks = this.#chunks;
+    if (chunks !== undefined && this.#state === CHUNK_LINE) {
+      const end = chunks.read(input, start, this.#offset);
+      if (chunks.size >= 0) {
+        this.#remaining = chunks.size;
+        this.#state = chunks.size === 0 ? TRAILERS : BODY;
+      }
+      return end;
+    }
+    const length = Math.min(this.#remaining, input.length - start);
+    this.#remaining -= length;
+    if (this.#remaining === 0) this.#state = chunks === undefined ? END_DUE : CHUNK_LINE;
+    this.#handlers.onBody?.(
+      length === input.length ? input : input.subarray(start, start + length),
+    );
+    return start + length;
+  }
+
+  #readTrailers(input: Buffer, start: number): number {
+    if (this.#scanner === undefined) {
+      if (start + 1 < input.length && input[start] === 0x0d && input[start + 1] === 0x0a) {
+        this.#state = END_DUE;
+        return start + 2;
+      }
+      this.#scanner = new Scanner(this.#rules, 'trailers', this.#offset + start);
+    }
+    const end = this.#scanner.scan(input, start, this.#offset);
+    const { section } = this.#scanner;
+    if (section !== undefined) {
+      this.#scanner = undefined;
+      this.#trailers = new FieldLines(section.text, section.marks);
+      this.#state = END_DUE;
+    }
+    return end;
+  }
+
+  #endMessage(): void {
+    const trailers: Fields = this.#trailers;
+    this.#trailers = NO_FIELDS;
+    this.#chunks = undefined;
+    this.#state = HEAD;
+    this.#upgraded = this.#upgradeIsDue;
+    this.#handlers.onEnd?.(trailers);
+  }
+
+  #cutShort(): Error {
+    let place = this.#state === HEAD ? 'inside a head' : 'inside a chunked body';
+    if (this.#state === BODY && this.#chunks === undefined) {
+      place = `with ${this.#remaining} of the body's bytes still to come`;
+    }
+    return this.#rules.refusal('UNEXPECTED_EOF', `the stream ended ${place}`, this.#offset);
+  }
+
+  #fail(thrown: unknown): unknown {
+    this.#condition = FAILED;
+    this.#failure = thrown;
+    return thrown;
+  }
+
+  #notReady(): unknown {
+    if (this.#condition === FAILED) return this.#failure;
+    const when = this.#condition === RUNNING ? 'from its own handlers' : 'after finish';
+    return new WireError('INVALID_STATE', `A parser cannot be fed or finished ${when}`);
+  }
+}

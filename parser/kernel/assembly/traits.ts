@@ -1,0 +1,77 @@
+// Spots the fields that decide framing, and reads their everyday values.
+// Anything rarer is only flagged: parser/http/traits.ts holds the full rules.
+
+import { HOST, skipClass } from './bytes';
+import {
+  CHUNKED,
+  CLOSE,
+  CONTENT_LENGTH_AT,
+  HAS_CONTENT_ENCODING,
+  HAS_EXPECT,
+  HAS_HOST,
+  HAS_KEEP_ALIVE,
+  HAS_LENGTH,
+  KEEP_ALIVE,
+  UNUSUAL,
+} from './layout';
+
+/** Four characters of a literal as a little-endian word. */
+function wordOf(text: string, index: i32): u32 {
+  const units = v128.load64_zero(changetype<usize>(text) + (index << 1));
+  return i32x4.extract_lane(i8x16.narrow_i16x8_u(units, units), 0);
+}
+
+/**
+ * Whether the bytes at `at` spell `word` (lower case, four letters or more) in any case.
+ * Setting bit 5 would also turn CR into `-`, but the line is known to hold none.
+ */
+function spells(at: usize, word: string): bool {
+  const last = word.length - 4;
+  for (let index = 0; index < last; index += 4) {
+    if ((load<u32>(at + index) | 0x20202020) !== wordOf(word, index)) return false;
+  }
+  return (load<u32>(at + last) | 0x20202020) === wordOf(word, last);
+}
+
+function lengthTrait(value: usize, end: usize): i32 {
+  if (value === end || end - value > 9) return UNUSUAL; // nine digits fit a word
+  let length: u32 = 0;
+  for (let at = value; at < end; at++) {
+    const digit = <u32>load<u8>(at) - 0x30;
+    if (digit > 9) return UNUSUAL;
+    length = length * 10 + digit;
+  }
+  store<u32>(CONTENT_LENGTH_AT, length);
+  return HAS_LENGTH;
+}
+
+function connectionTrait(value: usize, end: usize): i32 {
+  if (end - value === 10 && spells(value, 'keep-alive')) return KEEP_ALIVE;
+  return end - value === 5 && spells(value, 'close') ? CLOSE : UNUSUAL;
+}
+
+/** The trait of one valid field line, or 0. */
+export function traitOf(name: usize, colon: usize, end: usize): i32 {
+  const value = colon + (load<u8>(colon, 1) === 0x20 ? 2 : 1);
+  switch (<i32>(colon - name)) {
+    case 4:
+      if (!spells(name, 'host')) return 0;
+      return skipClass(value, HOST) === end ? HAS_HOST : UNUSUAL;
+    case 6:
+      return spells(name, 'expect') ? HAS_EXPECT : 0;
+    case 7:
+      return spells(name, 'upgrade') ? UNUSUAL : 0;
+    case 10:
+      if (spells(name, 'connection')) return connectionTrait(value, end);
+      return spells(name, 'keep-alive') ? HAS_KEEP_ALIVE : 0;
+    case 14:
+      return spells(name, 'content-length') ? lengthTrait(value, end) : 0;
+    case 16:
+      return spells(name, 'content-encoding') ? HAS_CONTENT_ENCODING : 0;
+    case 17:
+      if (!spells(name, 'transfer-encoding')) return 0;
+      return end - value === 7 && spells(value, 'chunked') ? CHUNKED : UNUSUAL;
+    default:
+      return 0;
+  }
+}

@@ -1,0 +1,84 @@
+// Feeds a parser in pieces, on either scanner, and writes down all that it reports.
+
+import assert from 'node:assert/strict';
+import { ParseError, RequestParser, ResponseParser } from 'wirelathe/parser';
+import { kernel } from '../../../dist/parser/kernel/kernel.js';
+
+export const bytes = (text) => Buffer.from(text, 'latin1');
+
+/** Runs `work` with a kernel that declines every head, which leaves them to the plain scanner. */
+export function withoutKernel(work) {
+  if (!kernel) return work();
+  kernel.scan = () => 0;
+  try {
+    return work();
+  } finally {
+    delete kernel.scan;
+  }
+}
+
+/** Handlers that collect `messages`. */
+export class Recorder {
+  messages = [];
+
+  onHead(head) {
+    const headers = [...head.headers];
+    this.messages.push({ ...head, headers, body: '', trailers: [], complete: false });
+  }
+
+  onBody(view) {
+    assert.ok(view.length > 0, 'an empty view');
+    this.messages.at(-1).body += view.toString('latin1');
+  }
+
+  onEnd(trailers) {
+    Object.assign(this.messages.at(-1), { trailers: [...trailers], complete: true });
+  }
+}
+
+/**
+ * Feeds latin1 `pieces` to a 'request' or 'response' parser, then ends the stream. Returns
+ * `{ outcome, messages, rest?, error? }`. `options.methods` are passed to `expect`.
+ */
+export function parse(kind, pieces, options = {}) {
+  const recorder = new Recorder();
+  const { messages } = recorder;
+  const parser = new (kind === 'request' ? RequestParser : ResponseParser)(recorder, options);
+  for (const method of options.methods ?? []) parser.expect(method);
+  let rest = '';
+  try {
+    for (const piece of pieces) {
+      const input = bytes(piece);
+      rest += piece.slice(parser.feed(input));
+      input.fill(0x0a); // the parser only borrowed it
+    }
+    parser.finish();
+  } catch (thrown) {
+    if (!(thrown instanceof ParseError)) throw thrown;
+    const { code, offset, status, message } = thrown;
+    const outcome = code === 'UNEXPECTED_EOF' ? 'incomplete' : 'error';
+    return { outcome, messages, error: { code, offset, status, message } };
+  }
+  if (parser.upgraded) return { outcome: 'upgrade', messages, rest };
+  assert.equal(rest, '', 'bytes were left over');
+  return { outcome: 'ok', messages };
+}
+
+/** Parses `wire` whole, byte by byte and cut at every offset, on both scanners: all must agree. */
+export function parseEveryWay(kind, wire, options) {
+  const whole = parse(kind, [wire], options);
+  const compare = () => {
+    assert.deepEqual(parse(kind, wire.split(''), options), whole);
+    for (let cut = 0; cut < wire.length; cut++) {
+      assert.deepEqual(parse(kind, [wire.slice(0, cut), wire.slice(cut)], options), whole);
+    }
+  };
+  compare();
+  withoutKernel(compare);
+  return whole;
+}
+
+/** The properties of `actual` that `wanted` names. */
+export function pick(actual, wanted) {
+  return Object.fromEntries(Object.keys(wanted).map((key) => [key, actual?.[key]]));
+}
