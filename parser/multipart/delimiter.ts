@@ -16,17 +16,22 @@ function slotOf(first: number, second: number): number {
  */
 export class Delimiter {
   readonly bytes: Buffer;
+  readonly #words: DataView;
   /** For each pair of bytes, how far into the delimiter its last occurrence ends; 0 for none. */
-  readonly #reach = new Uint8Array(TABLE_SIZE);
+  readonly #reach = Buffer.allocUnsafe(TABLE_SIZE).fill(0); // from the pool, unlike alloc
 
   constructor(boundary: string) {
     const bytes = Buffer.from(`\r\n--${boundary}`, 'latin1');
     for (let at = 1; at < bytes.length; at++) this.#reach[slotOf(bytes[at - 1], bytes[at])] = at;
     this.bytes = bytes;
+    this.#words = new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
   }
 
-  /** Where the first delimiter starts, whole or cut off by the end of `input`; else that end. */
-  find(input: Buffer, from: number): number {
+  /**
+   * Where the first delimiter starts, whole or cut off by the end of `input`; else that end.
+   * `words` is a view of the same bytes.
+   */
+  find(input: Buffer, words: DataView, from: number): number {
     // Horspool's search, on pairs of bytes. Few pairs of a file occur in the delimiter, so nearly
     // every step is a full one, and the processor runs ahead on that guess (bench: multipart).
     const reach = this.#reach;
@@ -37,7 +42,7 @@ export class Delimiter {
       const reached = reach[slotOf(input[at - 1], input[at])];
       if (reached === 0) at += last;
       else if (reached < last) at += last - reached;
-      else if (this.matchEnd(input, at - last, 0) > at) return at - last;
+      else if (this.#standsAt(words, at - last)) return at - last;
       else at++;
     }
     for (at -= last; at < end; at++) {
@@ -53,5 +58,15 @@ export class Delimiter {
     let at = start;
     while (at < end && input[at] === bytes[matched + at - start]) at++;
     return at;
+  }
+
+  /** Compares four bytes at a time: in a form of small fields, a third of all bytes pass here. */
+  #standsAt(input: DataView, start: number): boolean {
+    const words = this.#words;
+    const last = this.bytes.length - 4;
+    for (let at = 0; at < last; at += 4) {
+      if (input.getInt32(start + at, true) !== words.getInt32(at, true)) return false;
+    }
+    return input.getInt32(start + last, true) === words.getInt32(last, true);
   }
 }

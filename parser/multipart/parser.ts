@@ -2,7 +2,6 @@
 // Between feeds it keeps a count of delimiter bytes, or an unfinished head, and nothing else.
 
 import {
-  callbackError,
   countOption,
   invalidArgument,
   ParseError,
@@ -13,6 +12,7 @@ import { isBlank } from '../http/tokens.js';
 import { Delimiter, MAX_BOUNDARY_LENGTH } from './delimiter.js';
 import { parseMediaType } from './parameters.js';
 import { type PartHead, parsePartHead } from './part-head.js';
+import { UsualHeads } from './usual-head.js';
 
 /** What a `MultipartParser` calls, as methods, during `feed`. */
 export interface MultipartHandlers {
@@ -38,9 +38,16 @@ export interface MultipartLimits {
 
 const LF = 0x0a;
 const CR = 0x0d;
+const CRLF = 0x0d0a;
 const HYPHEN = 0x2d;
 const CRLF_LENGTH = 2;
 const HEAD_END_LENGTH = 4;
+
+/** The class of `subarray`'s results. Calling it directly takes a third of the time. */
+const View: new (memory: ArrayBufferLike, offset: number, length: number) => Buffer = Reflect.get(
+  Buffer,
+  Symbol.species,
+);
 
 enum State {
   Preamble,
@@ -62,6 +69,7 @@ export class MultipartParser {
   readonly #limits: Required<MultipartLimits>;
   readonly #delimiter: Delimiter;
   readonly #isForm: boolean;
+  readonly #usualHeads = new UsualHeads();
   #state = State.MaybeDelimiter;
   /** How many bytes of a delimiter, or of the CRLF CRLF after a head, have been seen. */
   #matched = CRLF_LENGTH;
@@ -76,7 +84,7 @@ export class MultipartParser {
   /** Where the current input starts in the stream. */
   #offset = 0;
   #feeding = false;
-  #failure: WireError | undefined;
+  #failure: { thrown: unknown } | undefined;
 
   /** Throws a `ParseError` unless `contentType` is multipart and names a boundary. */
   constructor(contentType: string, handlers: MultipartHandlers, limits: MultipartLimits = {}) {
@@ -104,20 +112,24 @@ export class MultipartParser {
     this.#isForm = type === 'multipart/form-data';
   }
 
-  /** Takes all of `bytes`, which are yours again afterwards. Once it throws, it always throws. */
+  /**
+   * Parses all of `bytes`, which may be overwritten afterwards. Throws a `ParseError`, or what a
+   * handler threw, and then the same again on every later call.
+   */
   feed(bytes: Uint8Array): void {
     this.#checkUsable();
     if (!(bytes instanceof Uint8Array)) throw invalidArgument('feed takes a Uint8Array');
     const input = Buffer.isBuffer(bytes)
       ? bytes
       : Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
+    const words = new DataView(input.buffer, input.byteOffset, input.length);
     this.#feeding = true;
     try {
-      for (let at = 0; at < input.length; ) at = this.#step(input, at);
+      for (let at = 0; at < input.length; ) at = this.#step(input, words, at);
       this.#offset += input.length;
     } catch (thrown) {
-      this.#failure = callbackError(thrown, 'A multipart handler');
-      throw this.#failure;
+      this.#failure = { thrown };
+      throw thrown;
     } finally {
       this.#feeding = false;
     }
@@ -129,22 +141,22 @@ export class MultipartParser {
     if (this.#state === State.AfterClose || this.#state === State.Epilogue) return;
     const missing = this.#parts === 0 ? 'first part' : 'closing boundary';
     const message = `The multipart body ended before its ${missing}`;
-    this.#failure = this.#error('UNEXPECTED_EOF', message, 0);
-    throw this.#failure;
+    this.#failure = { thrown: this.#error('UNEXPECTED_EOF', message, 0) };
+    throw this.#failure.thrown;
   }
 
   #checkUsable(): void {
-    if (this.#failure !== undefined) throw this.#failure;
+    if (this.#failure !== undefined) throw this.#failure.thrown;
     if (this.#feeding) {
       throw new WireError('INVALID_STATE', 'A parser cannot be called from its own handlers');
     }
   }
 
   /** Reads on from `at`, and returns where to go on. */
-  #step(input: Buffer, at: number): number {
+  #step(input: Buffer, words: DataView, at: number): number {
     switch (this.#state) {
       case State.Body:
-        return this.#readBody(input, at);
+        return this.#readBody(input, words, at);
       case State.Head:
         return this.#readHead(input, at);
       case State.MaybeDelimiter:
@@ -186,10 +198,11 @@ export class MultipartParser {
     } else if (end < input.length && this.#parts === 0) {
       this.#state = State.Preamble;
     } else if (end < input.length) {
+      this.#state = State.Body;
+      if (this.#matched === this.#implied) return end;
       // What was held back is data after all. Its input is gone, but the delimiter says the same.
       const held = Buffer.from(delimiter.bytes.subarray(this.#implied, this.#matched));
-      this.#state = State.Body;
-      if (held.length > 0) this.#deliver(held, end - held.length);
+      this.#deliver(held, end - held.length);
     }
     return end;
   }
@@ -202,10 +215,7 @@ export class MultipartParser {
       if (byte === CR) return State.LineFeed;
       if (isBlank(byte)) return State.Padding;
     } else if (state === State.LineFeed && byte === LF) {
-      if (this.#parts > 0) this.#handlers.onPartEnd?.();
-      if (this.#parts >= this.#limits.maxParts) throw this.#limit('The body', 'maxParts', at + 1);
-      this.#matched = CRLF_LENGTH;
-      return State.Head;
+      return this.#nextPart(at + 1);
     } else if (state === State.SecondHyphen && byte === HYPHEN) {
       if (this.#parts > 0) this.#handlers.onPartEnd?.();
       else if (this.#hasPreamble) {
@@ -220,7 +230,23 @@ export class MultipartParser {
     throw this.#error('INVALID_BOUNDARY', 'A boundary must be followed by CRLF or --', at);
   }
 
+  #nextPart(at: number): State {
+    if (this.#parts > 0) this.#handlers.onPartEnd?.();
+    if (this.#parts >= this.#limits.maxParts) throw this.#limit('The body', 'maxParts', at);
+    this.#matched = CRLF_LENGTH;
+    return State.Head;
+  }
+
   #readHead(input: Buffer, start: number): number {
+    const usual = this.#usualHeads;
+    const part = this.#head === '' ? usual.read(input, start, this.#offset + start) : undefined;
+    if (part === undefined || usual.length > this.#limits.maxPartHeadBytes) {
+      return this.#gatherHead(input, start);
+    }
+    return this.#beginPart(part, input, start + usual.length);
+  }
+
+  #gatherHead(input: Buffer, start: number): number {
     const allowed = start + this.#limits.maxPartHeadBytes - this.#head.length;
     const end = Math.min(input.length, allowed);
     let matched = this.#matched;
@@ -234,34 +260,42 @@ export class MultipartParser {
     }
     const text = this.#head + input.toString('latin1', start, at);
     if (matched === HEAD_END_LENGTH) {
+      const offset = this.#offset + at - text.length;
       this.#head = '';
-      this.#beginPart(text.slice(0, -CRLF_LENGTH), this.#offset + at - text.length);
-    } else if (at < input.length) {
-      throw this.#limit("A part's head", 'maxPartHeadBytes', at);
-    } else {
-      this.#head = text;
-      this.#matched = matched;
+      return this.#beginPart(
+        parsePartHead(text.slice(0, -CRLF_LENGTH), offset, this.#isForm),
+        input,
+        at,
+      );
     }
+    if (at < input.length) throw this.#limit("A part's head", 'maxPartHeadBytes', at);
+    this.#head = text;
+    this.#matched = matched;
     return at;
   }
 
-  #beginPart(lines: string, offset: number): void {
-    const part = parsePartHead(lines, offset, this.#isForm);
+  #beginPart(part: PartHead, input: Buffer, at: number): number {
     this.#parts++;
     this.#isField = this.#isForm && part.filename === undefined;
     this.#room = this.#isField ? this.#limits.maxFieldBytes : this.#limits.maxFileBytes;
     // RFC 2046 §5.1.1: without a body, the empty line's CRLF may be the delimiter's own.
-    this.#expectDelimiter(CRLF_LENGTH, CRLF_LENGTH);
+    if (at < input.length && input[at] !== HYPHEN) this.#state = State.Body;
+    else this.#expectDelimiter(CRLF_LENGTH, CRLF_LENGTH);
     this.#handlers.onPart(part);
+    return at;
   }
 
-  #readBody(input: Buffer, start: number): number {
-    const end = this.#delimiter.find(input, start);
-    if (end > start) this.#deliver(input.subarray(start, end), start);
-    const matched = Math.min(this.#delimiter.bytes.length, input.length - end);
-    if (matched === this.#delimiter.bytes.length) this.#state = State.AfterBoundary;
-    else if (matched > 0) this.#expectDelimiter(matched, 0);
-    return end + matched;
+  #readBody(input: Buffer, words: DataView, start: number): number {
+    const end = this.#delimiter.find(input, words, start);
+    if (end > start)
+      this.#deliver(new View(words.buffer, words.byteOffset + start, end - start), start);
+    const after = end + this.#delimiter.bytes.length;
+    if (after + CRLF_LENGTH <= input.length && words.getUint16(after) === CRLF) {
+      this.#state = this.#nextPart(after + CRLF_LENGTH);
+      return after + CRLF_LENGTH;
+    }
+    if (end < input.length) this.#expectDelimiter(0, 0);
+    return end;
   }
 
   #deliver(view: Buffer, at: number): void {

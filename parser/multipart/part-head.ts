@@ -21,9 +21,6 @@ export interface PartHead {
 }
 
 const DISPOSITION = 'Content-Disposition';
-/** The head of a text field as browsers write it, with a name that needs no decoding. */
-const PLAIN_FIELD = /^Content-Disposition: form-data; name="[ !#$&-~]*"\r\n$/;
-const PLAIN_NAME_START = 'Content-Disposition: form-data; name="'.length;
 const CONTROL = /[\0-\x08\x0b\x0c\x0e-\x1f\x7f]/;
 
 /**
@@ -31,15 +28,6 @@ const CONTROL = /[\0-\x08\x0b\x0c\x0e-\x1f\x7f]/;
  * stands in the stream, and `isForm` says whether the part must have a name.
  */
 export function parsePartHead(text: string, offset: number, isForm: boolean): PartHead {
-  if (PLAIN_FIELD.test(text)) {
-    return {
-      name: text.slice(PLAIN_NAME_START, -3),
-      filename: undefined,
-      basename: undefined,
-      contentType: undefined,
-      headers: new FieldLines(text, [0, DISPOSITION.length, text.length]),
-    };
-  }
   const headers = parseFields(text, offset);
   const disposition = onlyValue(headers, DISPOSITION, offset);
   const { type, parameters, wellFormed } = parseMediaType(disposition ?? '');
@@ -127,7 +115,8 @@ function fromUtf8(text: string): string {
 }
 
 /** The last step of a POSIX or Windows path (RFC 7578 §4.2). */
-function basenameOf(filename: string): string {
+export function basenameOf(filename: string): string {
+  if (!/^[. ]|[\0-\x1f\x7f/\\:]/.test(filename)) return filename;
   const start = Math.max(filename.lastIndexOf('/'), filename.lastIndexOf('\\')) + 1;
   const name = filename
     .slice(start)

@@ -53,7 +53,7 @@ test('after an error, every call throws it again', async () => {
 });
 
 for (const handler of ['onPart', 'onData', 'onPartEnd']) {
-  test(`a throw from ${handler} fails the parser for good`, async () => {
+  test(`a throw from ${handler} passes through, and fails the parser for good`, () => {
     const cause = new Error('disk on fire');
     const parser = new MultipartParser(FORM, {
       ...ignore,
@@ -61,8 +61,8 @@ for (const handler of ['onPart', 'onData', 'onPartEnd']) {
         throw cause;
       },
     });
-    assert.equal((await fails(() => parser.feed(WIRE), 'CALLBACK', /disk on fire/)).cause, cause);
-    await fails(() => parser.finish(), 'CALLBACK');
+    for (const call of [() => parser.feed(WIRE), () => parser.finish()])
+      assert.throws(call, (thrown) => thrown === cause);
   });
 }
 
