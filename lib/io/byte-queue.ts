@@ -35,6 +35,14 @@ export class ByteQueue {
     this.end += view.length;
   }
 
+  /** Puts `owned`, which nobody else will change, ahead of what is queued. */
+  prepend(owned: Buffer): void {
+    const later = this.take(this.length);
+    this.bytes = owned;
+    this.end = owned.length;
+    if (later.length > 0) this.append(later);
+  }
+
   /** The first `count` bytes, which stay in the queue. */
   view(count: number = this.length): Buffer {
     return count === this.bytes.length

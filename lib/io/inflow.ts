@@ -42,7 +42,8 @@ export class Inflow {
   /** Set for the whole of a read that is made of several waits. */
   #hold: { canceled?: WireError } | undefined;
   #flowing = true;
-  /** A sink is running, and its view is not yet accounted for. */
+  #closed = false;
+  /** A sink is running. A read that it starts must wait to see what it leaves. */
   #offering = false;
 
   constructor(private readonly producer: Producer) {}
@@ -52,7 +53,12 @@ export class Inflow {
   }
 
   get busy(): boolean {
-    return this.#pending !== undefined || this.#hold !== undefined || this.#offering;
+    return this.#pending !== undefined || this.#hold !== undefined;
+  }
+
+  /** The stream has ended cleanly, and every byte of it has been read. */
+  get exhausted(): boolean {
+    return this.ended && this.queue.length === 0 && !this.#offering;
   }
 
   /** Takes a borrowed view. Only what no sink takes is copied. */
@@ -64,20 +70,13 @@ export class Inflow {
       const taken = this.#offer(pending, view);
       if (taken === view.length && this.#pending === pending) {
         if (this.queue.length === 0 && !this.ended && !this.failure) return;
-      } else if (!this.failure) {
-        this.#keep(view.subarray(taken));
+      } else if (taken < view.length && !this.#closed) {
+        this.queue.prepend(Buffer.from(view.subarray(taken)));
       }
     } else {
       this.queue.append(view, pending?.expected);
     }
     this.#advance();
-  }
-
-  /** Puts what a sink left ahead of anything that was pushed while it ran. */
-  #keep(rest: Buffer): void {
-    const later = this.queue.take(this.queue.length);
-    this.queue.append(rest);
-    this.queue.append(later);
   }
 
   end(): void {
@@ -96,6 +95,7 @@ export class Inflow {
   /** Drops what is buffered; this read and every later one fails with `error`. */
   close(error: WireError): void {
     this.queue.skip(this.queue.length);
+    this.#closed = true;
     this.ended = false;
     this.failure = error;
     this.#take()?.reject(error);
@@ -178,9 +178,12 @@ export class Inflow {
 
   #advance(): void {
     if (this.#offering) return;
-    const pending = this.#pending;
-    if (pending?.attempt) this.#retry(pending.attempt);
-    else if (pending) this.#drainTo(pending);
+    // A sink may end its own read and start the next.
+    for (let last: Pending | undefined; this.#pending && this.#pending !== last; ) {
+      last = this.#pending;
+      if (last.attempt) this.#retry(last.attempt);
+      else this.#drainTo(last);
+    }
     if (this.failure) this.#take()?.reject(this.failure);
     this.regulate();
   }
@@ -197,11 +200,11 @@ export class Inflow {
   #drainTo(pending: Pending): void {
     const { queue } = this;
     while (queue.length > 0 && this.#pending === pending) {
-      const taken = this.#offer(pending, queue.view());
-      // The sink may have closed the stream, which empties the queue.
-      queue.skip(Math.min(taken, queue.length));
+      const view = queue.take(queue.length);
+      const taken = this.#offer(pending, view);
+      if (taken < view.length && !this.#closed) queue.prepend(view.subarray(taken));
     }
-    if (this.ended) this.release();
+    if (this.ended && this.#pending === pending) this.release();
   }
 
   #offer(pending: Pending, view: Buffer): number {
@@ -212,7 +215,7 @@ export class Inflow {
       if (!Number.isInteger(taken) || taken < 0 || taken > view.length) {
         throw invalidArgument(`A sink must return how many bytes it took, not ${String(taken)}`);
       }
-      this.release();
+      if (this.#pending === pending) this.release();
       return taken;
     } catch (thrown) {
       this.#take()?.reject(callbackError(thrown, 'The sink'));

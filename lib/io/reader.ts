@@ -89,7 +89,7 @@ export class Reader implements AsyncIterable<Buffer> {
 
   /** Whether the stream has ended cleanly and all of it has been read. */
   get ended(): boolean {
-    return this.#inflow.ended && this.buffered === 0;
+    return this.#inflow.exhausted;
   }
 
   /** Whatever is there, once something is; `null` at the end of stream. The Buffer is yours. */

@@ -52,7 +52,7 @@ export async function store(
       for (;;) {
         throwIfCanceled();
         checkWait(plan, fallbackMs, inflow);
-        if (stored === length || (inflow.ended && inflow.queue.length === 0)) break;
+        if (stored === length || inflow.exhausted) break;
         await inflow.consume(sink, timeoutMs, plan);
         if (failure) throw failure;
         await file.ready();

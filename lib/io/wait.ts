@@ -1,7 +1,7 @@
 // Ends an operation when it has been silent for too long or its signal fires.
 
 import { invalidArgument, WireError } from '../../parser/errors.js';
-import { Timer } from './clock.js';
+import { now, Timer } from './clock.js';
 
 /** How long an operation may wait, and how to call it off. */
 export interface Wait {
@@ -77,6 +77,8 @@ function onAbort(this: AbortSignal): void {
 /** Calls `fail` at most once, with TIMEOUT or CANCELED, unless stopped first. */
 export class Watch {
   readonly #timer = new Timer(this);
+  /** In place of `touch`: asked, when the time is up, when something last happened. */
+  lastActivity: (() => number) | undefined;
 
   constructor(
     readonly timeoutMs: number,
@@ -89,8 +91,8 @@ export class Watch {
   }
 
   /** Something happened: the silence starts again. */
-  touch(delayMs: number = this.timeoutMs): void {
-    if (delayMs !== Infinity) this.#timer.start(delayMs);
+  touch(): void {
+    if (this.timeoutMs !== Infinity) this.#timer.start(this.timeoutMs);
   }
 
   stop(): void {
@@ -99,6 +101,11 @@ export class Watch {
   }
 
   onTimeout(): void {
+    const left = this.lastActivity ? this.lastActivity() + this.timeoutMs - now() : 0;
+    if (left > 0) {
+      this.#timer.start(left);
+      return;
+    }
     this.stop();
     this.fail(timeoutError(this.task.doing(), this.timeoutMs));
   }

@@ -1,0 +1,27 @@
+// Addresses and ports: their shape, their checks, and how they read in messages.
+
+import { invalidArgument } from '../../parser/errors.js';
+
+/** One end of a connection. Where there is no IP address, as on a Unix socket, it is '' and 0. */
+export interface Address {
+  address: string;
+  port: number;
+}
+
+export const NO_ADDRESS: Address = Object.freeze({ address: '', port: 0 });
+
+export function formatAddress({ address, port }: Address): string {
+  return address.includes(':') ? `[${address}]:${port}` : `${address}:${port}`;
+}
+
+/** '[::1]', as a URL has it, is '::1'. */
+export function bareHost(host: string): string {
+  if (typeof host !== 'string' || host === '')
+    throw invalidArgument('host must be a name or an address');
+  return host.startsWith('[') && host.endsWith(']') ? host.slice(1, -1) : host;
+}
+
+export function checkPort(name: string, port: number | undefined, lowest: 0 | 1): number {
+  if (port !== undefined && Number.isInteger(port) && port >= lowest && port <= 65535) return port;
+  throw invalidArgument(`${name} must be a whole number from ${lowest} to 65535, not ${port}`);
+}

@@ -1,0 +1,15 @@
+// wirelathe/socket
+
+export { type ErrorCode, WireError } from '../../parser/errors.js';
+export type { FileRange } from '../io/file-source.js';
+export type { Progress, Transfer } from '../io/progress.js';
+export type { LineOptions, ReadStreamOptions, StoreStreamOptions } from '../io/reader.js';
+export type { Source } from '../io/source.js';
+export type { Wait } from '../io/wait.js';
+export type { Address } from './address.js';
+export { type ConnectOptions, connect } from './connect.js';
+export { type Datagram, type DatagramOptions, DatagramSocket, openDatagram } from './datagram.js';
+export { Listener, type ListenOptions, listen } from './listener.js';
+export type { CertificateInfo, CertificateStatus, SecurityInfo } from './security.js';
+export { Socket, type SocketOptions } from './socket.js';
+export type { TlsIdentity, TlsOptions } from './tls-options.js';

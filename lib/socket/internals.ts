@@ -1,0 +1,150 @@
+// Every use of Node's internals. Each is detected at run time, and Transport is the fallback.
+// WIRELATHE_PUBLIC_API=1 forces the fallback.
+
+import fs from 'node:fs';
+import net from 'node:net';
+import type { Duplex } from 'node:stream';
+import { systemCode } from '../io/system-error.js';
+import { type Carried, sliceOf, TRANSPORT, Transport } from './transport.js';
+
+const READ_BUFFER_BYTES = 256 * 1024;
+
+interface Handle {
+  fd?: number;
+  useUserBuffer?: unknown;
+  onconnection?(status: number, handle: Handle): void;
+}
+
+function handleOf(owner: net.Socket | net.Server): Handle | undefined {
+  return (owner as { _handle?: Handle | null })._handle ?? undefined;
+}
+
+function internalsAllowed(): boolean {
+  // Bun and Deno imitate Node's handles only in part.
+  const { bun, deno } = process.versions;
+  return !bun && !deno && process.env.WIRELATHE_PUBLIC_API !== '1';
+}
+
+// Every plain socket reads into this one buffer, so an idle connection owns none.
+// Reads never nest, and a receiver copies what it keeps.
+let onread: net.OnReadOpts | undefined;
+
+function sharedRead(): net.OnReadOpts {
+  onread ??= { buffer: Buffer.alloc(READ_BUFFER_BYTES), callback: onRead };
+  return onread;
+}
+
+function onRead(this: Carried, length: number, buffer: Uint8Array): boolean {
+  this[TRANSPORT].receiver.onBytes((buffer as Buffer).subarray(0, length));
+  return true;
+}
+
+/**
+ * Writes below the Writable machinery, which would destroy the socket on a write error and so
+ * drop a reply that has already arrived.
+ */
+class DirectTransport extends Transport {
+  override write(data: string | Uint8Array): number {
+    const text = typeof data === 'string';
+    const slice = text ? data : Buffer.from(sliceOf(data));
+    this.busy = true;
+    this.stream._write(slice, (text ? 'latin1' : 'buffer') as BufferEncoding, (error) =>
+      this.written(error),
+    );
+    return slice.length;
+  }
+
+  /** The kernel keeps the error of a reset that libuv took for a clean end; one more read gets it. */
+  override confirmEnd(): void {
+    const fd = this.wire && handleOf(this.wire)?.fd;
+    if (fd === undefined || fd < 0) {
+      super.confirmEnd();
+      return;
+    }
+    try {
+      fs.readSync(fd, sharedRead().buffer as Buffer, 0, 1, null);
+    } catch (error) {
+      if (systemCode(error) === 'ECONNRESET') {
+        this.onClose(error);
+        return;
+      }
+    }
+    this.receiver.onEnd();
+  }
+}
+
+/** Plain TCP or a Unix socket. */
+class PlainTransport extends DirectTransport {
+  /** -1 on Windows, where sockets have no descriptor. */
+  readonly #fd: number;
+
+  constructor(stream: net.Socket) {
+    super(stream, stream);
+    this.#fd = handleOf(stream)?.fd ?? -1;
+  }
+
+  // `onread` needs no listener, and is already reading.
+  protected override startReading(): void {}
+
+  /**
+   * The descriptor is non-blocking, so this is one system call with no request object and no copy.
+   * Only when the kernel's buffer is full does libuv get a slice, to tell us when there is room.
+   */
+  override write(data: string | Uint8Array): number {
+    // Once destroyed, the number may belong to another connection.
+    if (this.#fd < 0 || this.stream.destroyed) return super.write(data);
+    let sent = 0;
+    try {
+      sent =
+        typeof data === 'string'
+          ? fs.writeSync(this.#fd, data, null, 'latin1')
+          : fs.writeSync(this.#fd, data, 0, Math.min(data.length, 2 ** 30));
+    } catch (error) {
+      if (!/^(EAGAIN|ENOBUFS)$/.test(systemCode(error))) throw error;
+    }
+    if (sent === data.length) return sent;
+    return sent + super.write(typeof data === 'string' ? data.slice(sent) : data.subarray(sent));
+  }
+}
+
+/** A socket to connect, and how to make its transport once it has. */
+export function outgoingSocket(): [net.Socket, () => Transport] {
+  if (!internalsAllowed()) {
+    const stream = new net.Socket({ allowHalfOpen: true });
+    return [stream, () => new Transport(stream, stream)];
+  }
+  const stream = new net.Socket({ allowHalfOpen: true, onread: sharedRead() } as object);
+  return [stream, () => new PlainTransport(stream)];
+}
+
+/** The transport of a TLS socket, whose handshake is done. */
+export function secureTransport(stream: Duplex, wire: net.Socket | undefined): Transport {
+  return internalsAllowed() ? new DirectTransport(stream, wire) : new Transport(stream, wire);
+}
+
+/** Gives `accept` each connection of a plain server that is listening. */
+export function takeConnections(server: net.Server, accept: (transport: Transport) => void): void {
+  server.on('connection', (stream) => accept(new Transport(stream, stream)));
+  const listening = handleOf(server);
+  const original = listening?.onconnection;
+  if (!listening || typeof original !== 'function' || !internalsAllowed()) return;
+  // Accepted sockets have no public `onread`. Taking the handle before Node wraps it also saves
+  // a second net.Socket, and leaves `server` nothing to wait for when it closes.
+  listening.onconnection = (status, handle) => {
+    if (status !== 0 || typeof handle?.useUserBuffer !== 'function') {
+      original.call(listening, status, handle);
+      return;
+    }
+    const options = { handle, allowHalfOpen: true, onread: sharedRead() };
+    accept(new PlainTransport(new net.Socket(options as object)));
+  };
+}
+
+/** Which of `candidates` carries a TLS socket that a server accepted. */
+export function wireOf(stream: net.Socket, candidates: Set<net.Socket>): net.Socket {
+  const parent = (stream as { _parent?: net.Socket })._parent;
+  if (parent && candidates.has(parent)) return parent;
+  const isSame = (wire: net.Socket): boolean =>
+    wire.remotePort === stream.remotePort && wire.remoteAddress === stream.remoteAddress;
+  return [...candidates].find(isSame) ?? stream;
+}

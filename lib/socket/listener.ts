@@ -1,0 +1,154 @@
+// Listens for connections, and queues them until they are accepted.
+
+import { once } from 'node:events';
+import net from 'node:net';
+import { countOption } from '../../parser/errors.js';
+import { networkError } from '../io/system-error.js';
+import { DEFAULT_TIMEOUT_MS, durationOption, ignore, type Wait } from '../io/wait.js';
+import { type Address, bareHost, checkPort, formatAddress, NO_ADDRESS } from './address.js';
+import { Inbox } from './inbox.js';
+import { secureTransport, takeConnections, wireOf } from './internals.js';
+import { Link } from './link.js';
+import { checkSocketOptions, Socket, type SocketOptions } from './socket.js';
+import type { Secured } from './tls-client.js';
+import type { TlsOptions } from './tls-options.js';
+import { createTlsServer } from './tls-server.js';
+import type { Transport } from './transport.js';
+import { type TcpOptions, tune } from './tune.js';
+
+const BACKLOG = 4096;
+
+/** Where and how to listen. `encoding` and `timeoutMs` are those of the accepted sockets. */
+export interface ListenOptions extends SocketOptions, TcpOptions {
+  /** '127.0.0.1' by default; '0.0.0.0' or '::' is every interface. */
+  host?: string;
+  /** By default, any free one. */
+  port?: number;
+  /** A Unix socket, in place of `host` and `port`. */
+  path?: string;
+  /** How many connections may wait for `accept` (4096). More are turned away. */
+  backlog?: number;
+  tls?: TlsOptions;
+  /** The time that a TLS handshake has in all. 20 s by default. */
+  handshakeTimeoutMs?: number;
+}
+
+/** Starts listening over TCP or a Unix socket. */
+export async function listen(options: ListenOptions = {}): Promise<Listener> {
+  const listener = new Listener(options);
+  await listener.bind();
+  return listener;
+}
+
+/** Iterating gives each connection, until `close`. With TLS, its handshake is already done. */
+export class Listener implements AsyncIterable<Socket>, AsyncDisposable {
+  readonly #options: ListenOptions;
+  readonly #server: net.Server;
+  readonly #backlog: number;
+  readonly #inbox: Inbox<Socket>;
+  /** With TLS: the connections whose handshakes are running. */
+  readonly #greeting = new Set<net.Socket>();
+  #local = NO_ADDRESS;
+
+  /** @internal */
+  constructor(options: ListenOptions) {
+    checkSocketOptions(options);
+    this.#options = { ...options };
+    this.#backlog = Math.min(countOption('backlog', options.backlog, BACKLOG), 2 ** 31 - 1);
+    const doing = (): string => `accepting on ${options.path ?? formatAddress(this.#local)}`;
+    this.#inbox = new Inbox(Math.max(this.#backlog, 1), { doing });
+    this.#server = options.tls ? this.#secureServer(options.tls) : net.createServer();
+  }
+
+  /** @internal */
+  async bind(): Promise<void> {
+    const { path, tls } = this.#options;
+    const host = bareHost(this.#options.host ?? '127.0.0.1');
+    const port = checkPort('port', this.#options.port ?? 0, 0);
+    const server = this.#server;
+    server.once('listening', () => {
+      if (!tls) takeConnections(server, (transport) => this.#admitPlain(transport));
+    });
+    try {
+      server.listen({
+        ...(path === undefined ? { host, port } : { path }),
+        backlog: this.#backlog,
+      });
+      await once(server, 'listening');
+    } catch (error) {
+      throw networkError(error, `listening on ${path ?? formatAddress({ address: host, port })}`);
+    }
+    // A failed accept, as when descriptors run out, costs only the connection that it was for.
+    server.on('error', ignore);
+    // node:cluster closes the server itself when a worker is told to disconnect.
+    server.on('close', () => this.close());
+    const bound = server.address();
+    if (typeof bound === 'object' && bound)
+      this.#local = { address: bound.address, port: bound.port };
+  }
+
+  /** The address that is bound. */
+  get local(): Address {
+    return this.#local;
+  }
+
+  /** The port that is bound; 0 for a Unix socket. */
+  get port(): number {
+    return this.#local.port;
+  }
+
+  /** The next connection. Waits without limit unless given `timeoutMs`. */
+  accept(wait?: Wait): Promise<Socket> {
+    return this.#inbox.take(wait);
+  }
+
+  /** Turns the next connection away, with a reset. */
+  async reject(wait?: Wait): Promise<void> {
+    (await this.accept(wait)).destroy({ reset: true });
+  }
+
+  /** Stops listening, and drops the connections that are not yet accepted. Accepted ones live on. */
+  async close(): Promise<void> {
+    if (this.#server.listening) this.#server.close();
+    for (const socket of this.#inbox.close()) socket.destroy();
+    for (const wire of this.#greeting) wire.destroy();
+  }
+
+  [Symbol.asyncIterator](): AsyncIterableIterator<Socket> {
+    return this.#inbox.iterate(() => this.accept());
+  }
+
+  /** `close`, for `await using`. */
+  [Symbol.asyncDispose](): Promise<void> {
+    return this.close();
+  }
+
+  #secureServer(tls: TlsOptions): net.Server {
+    const { handshakeTimeoutMs } = this.#options;
+    const timeoutMs = durationOption('handshakeTimeoutMs', handshakeTimeoutMs, DEFAULT_TIMEOUT_MS);
+    const server = createTlsServer(tls, timeoutMs, (secured) => this.#admitSecure(secured), ignore);
+    return server.prependListener('connection', (wire: net.Socket) => {
+      tune(wire, this.#options);
+      this.#greeting.add(wire);
+      wire.once('close', () => this.#greeting.delete(wire));
+    });
+  }
+
+  #admitPlain(transport: Transport): void {
+    tune(transport.wire as net.Socket, this.#options);
+    this.#admit(new Socket(new Link(transport), this.#options));
+  }
+
+  #admitSecure({ stream, security }: Secured): void {
+    const wire = wireOf(stream, this.#greeting);
+    this.#greeting.delete(wire);
+    const socket = new Socket(new Link(secureTransport(stream, wire)), this.#options);
+    socket.security = security;
+    socket.resumed = stream.isSessionReused();
+    this.#admit(socket);
+  }
+
+  #admit(socket: Socket): void {
+    if (!this.#inbox.put(socket)) socket.destroy({ reset: true });
+  }
+}

@@ -1,0 +1,319 @@
+// The public face of a connection: Reader's calls, the write calls, TLS and closing.
+
+import type { FileHandle } from 'node:fs/promises';
+import net from 'node:net';
+import type { Duplex } from 'node:stream';
+import { countOption, invalidArgument, WireError } from '../../parser/errors.js';
+import { codecFor, UTF8 } from '../io/encoding.js';
+import { type FileRange, FileSource } from '../io/file-source.js';
+import { checkHasLines } from '../io/lines.js';
+import type { Transfer } from '../io/progress.js';
+import { Reader } from '../io/reader.js';
+import { checkSource, chunksOf, exactly, type Source, sizeOf } from '../io/source.js';
+import { canceledError, checkWait, durationOption, handled, type Wait } from '../io/wait.js';
+import type { Address } from './address.js';
+import { duplexOf } from './duplex.js';
+import { Link } from './link.js';
+import type { SecurityInfo } from './security.js';
+import { Sending } from './send.js';
+import { secure } from './start-tls.js';
+import { clientHandshake, type Handshake } from './tls-client.js';
+import type { TlsOptions } from './tls-options.js';
+import { serverHandshake } from './tls-server.js';
+import { Transport } from './transport.js';
+
+/** The settings that a socket starts with. */
+export interface SocketOptions {
+  /** The socket's `encoding`. */
+  encoding?: string;
+  /** The socket's `timeoutMs`. */
+  timeoutMs?: number;
+}
+
+/** Throws if a socket could not take these options, so that it fails before it connects. */
+export function checkSocketOptions({ encoding, timeoutMs }: SocketOptions): void {
+  if (encoding !== undefined) codecFor(encoding);
+  durationOption('timeoutMs', timeoutMs, Infinity);
+}
+
+/** A connection: TCP, a Unix socket, TLS or any Duplex. Made by `connect`, `accept` or `from`. */
+export class Socket extends Reader implements AsyncDisposable {
+  /** What protects the connection, once TLS does. */
+  security: SecurityInfo | undefined;
+  /** Whether the TLS handshake resumed an earlier session. */
+  resumed = false;
+  readonly #link: Link;
+  #closing: Promise<void> | undefined;
+
+  /** Takes a stream of bytes over. Nothing else should read or write it afterwards. */
+  static from(duplex: Duplex, options: SocketOptions = {}): Socket {
+    if (typeof duplex?.write !== 'function' || typeof duplex.resume !== 'function') {
+      throw invalidArgument('Socket.from needs a Duplex');
+    }
+    if (duplex.readableEncoding) throw invalidArgument('The Duplex must give bytes, not text');
+    checkSocketOptions(options);
+    const wire = duplex instanceof net.Socket ? duplex : undefined;
+    return new Socket(new Link(new Transport(duplex, wire)), options);
+  }
+
+  /** @internal */
+  constructor(link: Link, options: SocketOptions) {
+    super(link.inflow);
+    this.#link = link;
+    if (options.encoding !== undefined) this.encoding = options.encoding;
+    if (options.timeoutMs !== undefined) this.timeoutMs = options.timeoutMs;
+  }
+
+  /** Our end. */
+  get local(): Address {
+    return this.#link.local;
+  }
+
+  /** The peer's end. */
+  get remote(): Address {
+    return this.#link.remote;
+  }
+
+  /** Bytes that have arrived, after decryption. */
+  get bytesRead(): number {
+    return this.#link.bytesRead;
+  }
+
+  /** Bytes that have been written, sent or not, before encryption. */
+  get bytesWritten(): number {
+    return this.#link.outbox.accepted;
+  }
+
+  /** Whether a `write` would succeed without waiting. */
+  get isWritable(): boolean {
+    const link = this.#link;
+    return link.outbox.hasRoom && !link.outbox.failure && !link.turns.busy && !link.ending;
+  }
+
+  /** Resolves when the connection is gone, for whatever reason. Never rejects. */
+  get closed(): Promise<void> {
+    return this.#link.closed;
+  }
+
+  /**
+   * Queues `data`, and waits only if the peer is behind. Afterwards `data` may be reused.
+   * Small writes of one turn of the loop leave together; `flush` tells whether they did.
+   */
+  write(data: string | Uint8Array, wait?: Wait): Promise<void> {
+    const link = this.#link;
+    try {
+      const timeoutMs = this.#checkWrite(wait);
+      if (link.turns.busy) return this.#writeLater(this.#encode(data), timeoutMs, wait);
+      this.#add(data);
+      return link.outbox.room(timeoutMs, wait);
+    } catch (error) {
+      return rejection(error);
+    }
+  }
+
+  /** Writes `text` and one CRLF. Text after a NUL is dropped; a line break inside is refused. */
+  writeLine(text = '', wait?: Wait): Promise<void> {
+    try {
+      checkHasLines(this.codec);
+      return this.write(`${oneLine(text)}\r\n`, wait);
+    } catch (error) {
+      return rejection(error);
+    }
+  }
+
+  /**
+   * `write` for push mode: no promise, and nothing is thrown for a broken connection. Returns
+   * `isWritable`; on false, stop and await `flush`. Bytes are copied, except that more than 1 MiB
+   * must stay unchanged until sent. 'latin1' sends each character of a string as one byte, unchecked.
+   */
+  enqueue(data: string | Uint8Array, encoding?: 'latin1'): boolean {
+    const link = this.#link;
+    if (link.ending) return false;
+    if (link.turns.busy) {
+      const text = typeof data === 'string' && encoding ? Buffer.from(data, encoding) : data;
+      this.#writeLater(Buffer.from(this.#encode(text)), Infinity, undefined);
+      return false;
+    }
+    if (encoding && typeof data === 'string') link.outbox.addText(data);
+    else this.#add(data);
+    return link.outbox.hasRoom && !link.outbox.failure;
+  }
+
+  /** Sends what is queued now, and resolves when the operating system has all of it. */
+  flush(wait?: Wait): Promise<void> {
+    const { outbox, turns } = this.#link;
+    try {
+      const timeoutMs = checkWait(wait, this.timeoutMs, outbox);
+      return turns.after(() => outbox.flush(timeoutMs, wait), wait);
+    } catch (error) {
+      return rejection(error);
+    }
+  }
+
+  /** Sends all of `source` and gives the count. With `length`, any other size is `LENGTH_MISMATCH`. */
+  writeStream(source: Source, options?: Transfer & { length?: number }): Promise<number> {
+    return this.#send(options, (sending) => {
+      checkSource('source', source);
+      if (options?.length === undefined) return sending.run(chunksOf(source), sizeOf(source));
+      const length = countOption('length', options.length, 0);
+      return sending.run(exactly(chunksOf(source), length), length);
+    });
+  }
+
+  /** Sends a regular file, or part of it, and gives the count. A handle is left open. */
+  writeFile(file: string | FileHandle, options?: Transfer & FileRange): Promise<number> {
+    return this.#send(options, async (sending) => {
+      const source = await FileSource.open(file);
+      try {
+        return await sending.run(source.chunks(options, true), source.sizeOf(options));
+      } finally {
+        source.close();
+      }
+    });
+  }
+
+  /**
+   * Sends what is queued, then upgrades to TLS in place. Bytes that are buffered feed the
+   * handshake. If the handshake fails, the socket is closed.
+   */
+  async startTls(options: TlsOptions & Wait & { isServer?: boolean } = {}): Promise<void> {
+    const { target, name } = this.#link;
+    const host = target ?? (this.remote.address || 'localhost');
+    const handshake = options.isServer
+      ? serverHandshake(options)
+      : clientHandshake(options, host, name ?? '');
+    return this.secure(handshake, options);
+  }
+
+  /** @internal */
+  async secure(handshake: Handshake, wait: Wait): Promise<void> {
+    const link = this.#link;
+    this.#checkWrite(wait);
+    const timeoutMs = link.inflow.check(wait, this.timeoutMs);
+    await link.inflow.hold((throwIfCanceled) =>
+      link.turns.take(async () => {
+        await link.outbox.flush(timeoutMs, wait);
+        throwIfCanceled();
+        checkWait(wait, timeoutMs, link.outbox);
+        const { security, stream } = await secure(link, handshake, timeoutMs, wait.signal);
+        this.security = security;
+        this.resumed = stream.isSessionReused();
+      }, wait),
+    );
+  }
+
+  /** The connection as a Node stream, starting with the buffered bytes. Use only that afterwards. */
+  toDuplex(): Duplex {
+    return duplexOf(this.#link);
+  }
+
+  /** Fails every waiting read and write with `CANCELED`. Queued bytes still leave, in order. */
+  override cancel(): void {
+    super.cancel();
+    const { outbox, turns, interrupt } = this.#link;
+    const error = canceledError(outbox.doing());
+    outbox.cancel();
+    turns.cancel(error);
+    interrupt?.(error);
+  }
+
+  /** Sends what is queued, then the end of stream. Reading goes on. */
+  end(): Promise<void> {
+    return this.#link.end(this.timeoutMs);
+  }
+
+  /** Sends what is queued, then closes. Rejects, closed all the same, if that could not be sent. */
+  close(): Promise<void> {
+    this.#closing ??= handled(this.#link.close(this.timeoutMs));
+    return this.#closing;
+  }
+
+  /** Closes now, and drops what is queued or buffered. With `reset`, a TCP peer sees an error. */
+  destroy(options?: { reset?: boolean }): void {
+    this.#link.destroy(options?.reset);
+  }
+
+  /** Lets the process exit while this socket is open, as for an idle connection in a pool. */
+  unref(): void {
+    this.#link.transport.wire?.unref();
+  }
+
+  /** Undoes `unref`. */
+  ref(): void {
+    this.#link.transport.wire?.ref();
+  }
+
+  /** `close`, for `await using`. */
+  [Symbol.asyncDispose](): Promise<void> {
+    return this.close();
+  }
+
+  #checkWrite(wait: Wait | undefined): number {
+    const { outbox, ending } = this.#link;
+    const timeoutMs = checkWait(wait, this.timeoutMs, outbox);
+    if (ending) throw new WireError('CLOSED', `Our side was already ended when ${outbox.doing()}`);
+    return timeoutMs;
+  }
+
+  #add(data: string | Uint8Array): void {
+    const { outbox } = this.#link;
+    // Only ASCII has as many UTF-8 bytes as characters, and it needs no encoding.
+    if (
+      typeof data === 'string' &&
+      this.codec === UTF8 &&
+      Buffer.byteLength(data) === data.length
+    ) {
+      outbox.addText(data);
+    } else {
+      outbox.addBytes(this.#encode(data));
+    }
+  }
+
+  #encode(data: string | Uint8Array): Uint8Array {
+    if (typeof data === 'string') return this.codec.encode(data);
+    if (data instanceof Uint8Array) return data;
+    throw invalidArgument('data must be a string or a Uint8Array');
+  }
+
+  #writeLater(bytes: Uint8Array, timeoutMs: number, wait: Wait | undefined): Promise<void> {
+    const { outbox, turns } = this.#link;
+    return turns.take(() => {
+      outbox.addBytes(bytes);
+      return outbox.room(timeoutMs, wait);
+    }, wait);
+  }
+
+  #send(
+    options: Transfer | undefined,
+    run: (sending: Sending) => Promise<number>,
+  ): Promise<number> {
+    const link = this.#link;
+    try {
+      const sending = new Sending(link, options, this.#checkWrite(options));
+      return link.turns.take(async () => {
+        link.interrupt = (error) => sending.stop(error);
+        try {
+          return await run(sending);
+        } finally {
+          link.interrupt = undefined;
+        }
+      }, options);
+    } catch (error) {
+      return rejection(error);
+    }
+  }
+}
+
+/** A caller's mistake should be heard even if nobody awaits it; a closed connection should not. */
+function rejection(error: unknown): Promise<never> {
+  const rejected = Promise.reject(error);
+  return (error as WireError).code === 'INVALID_ARGUMENT' ? rejected : handled(rejected);
+}
+
+function oneLine(text: string): string {
+  if (typeof text !== 'string') throw invalidArgument('A line must be a string');
+  if (!/[\0\r\n]/.test(text)) return text;
+  const line = text.split('\0', 1)[0].replace(/(\r\n|\r|\n)$/, '');
+  if (/[\r\n]/.test(line)) throw invalidArgument('A line must not have a line break inside it');
+  return line;
+}
