@@ -20,7 +20,7 @@ import { MultipartParser } from 'wirelathe/parser';
 const BOUNDARY = '----WebKitFormBoundary7MA4YWxkTrZu0gW9';
 const HEADERS = { 'content-type': `multipart/form-data; boundary=${BOUNDARY}` };
 const PIECE_BYTES = 64 * 1024;
-const ROUND_MS = 100;
+const ROUND_MS = 150;
 
 /**
  * @param {Tally} tally
@@ -225,17 +225,21 @@ function encoding() {
 
 /** @returns {AsyncGenerator<import('../harness/compare.js').Comparison>} */
 export default async function* comparisons() {
-  const large = await bodyOf([], [randomBytes(64 * 2 ** 20)]);
-  yield parsing('a large file', large, { must: 1, aim: 1.3 });
+  const small = Array.from({ length: 100 }, () => randomBytes(1024));
+  const files = parsing('100 files of 1 KiB', await bodyOf([], small));
+  // On Node 20, busboy and multipasta parse fields three times slower until they have seen files.
+  for (const round of Object.values(files.contenders)) await round();
+  yield files;
   yield parsing('100 fields', await bodyOf(fieldsOf(100)), { must: 2.5, aim: 5 });
   yield parsing('1,000 fields', await bodyOf(fieldsOf(1000)));
-  const small = Array.from({ length: 100 }, () => randomBytes(1024));
-  yield parsing('100 files of 1 KiB', await bodyOf([], small));
+  yield encoding();
+  // The large bodies come last, so that collecting them does not disturb the small ones.
+  const large = await bodyOf([], [randomBytes(64 * 2 ** 20)]);
+  yield parsing('a large file', large, { must: 1, aim: 1.3 });
   const nearly = `\r\n--${BOUNDARY.slice(0, -1)}!`;
   for (const mebibytes of [1, 10]) {
     const file = Buffer.alloc(mebibytes * 2 ** 20, nearly);
     yield parsing(`${mebibytes} MiB of near boundaries`, await bodyOf([], [file]));
   }
   yield parsing('1 MiB of line ends', await bodyOf([], [Buffer.alloc(2 ** 20, '\r\n')]));
-  yield encoding();
 }

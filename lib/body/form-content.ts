@@ -1,6 +1,7 @@
 // The content of a form's part that has to be read: a file on disk, or a caller's source.
 
 import { WireError } from '../../parser/errors.js';
+import { viewOf } from '../../parser/multipart/bytes.js';
 import { FileSource } from '../io/file-source.js';
 import { chunksOf, isReplayable, type Source } from '../io/source.js';
 import { fileError } from '../io/system-error.js';
@@ -93,7 +94,7 @@ export class SourceContent implements Content {
     for await (const chunk of chunksOf(this.#source)) {
       count += chunk.length;
       if (size !== undefined && count > size) throw this.#mismatch('more');
-      const view = Buffer.from(chunk.buffer, chunk.byteOffset, chunk.length);
+      const view = viewOf(chunk);
       if (reuse) yield view;
       else {
         // The source still owns these bytes, and may overwrite them.

@@ -2,6 +2,7 @@
 
 import { basename } from 'node:path';
 import { countOption, invalidArgument } from '../../parser/errors.js';
+import { viewOf } from '../../parser/multipart/bytes.js';
 import {
   formClosing,
   formContentType,
@@ -40,6 +41,7 @@ export class Form implements AsyncIterable<Buffer> {
   /** The Content-Type to send it with, which names the boundary. */
   readonly contentType: string;
   readonly #boundary: string;
+  readonly #boundaryIsRandom: boolean;
   readonly #segments: Segment[] = [];
   /** The text after the last segment. A run of fields grows here, to be encoded in one call. */
   #text = '';
@@ -48,6 +50,7 @@ export class Form implements AsyncIterable<Buffer> {
   constructor(options: { boundary?: string } = {}) {
     randomUUID ??= process.getBuiltinModule('node:crypto').randomUUID;
     this.#boundary = options.boundary ?? randomUUID();
+    this.#boundaryIsRandom = this.#boundary !== options.boundary;
     this.contentType = formContentType(this.#boundary);
   }
 
@@ -72,6 +75,7 @@ export class Form implements AsyncIterable<Buffer> {
         `The value of ${JSON.stringify(name)} must be a string, not ${typeof value}`,
       );
     }
+    this.#checkNoBoundary(name, value);
     this.#text += head;
     if (value.length <= GATHER_BYTES) this.#text += value;
     else this.#push(new SourceContent(name, value, sizeOf(value)));
@@ -96,6 +100,7 @@ export class Form implements AsyncIterable<Buffer> {
     const blob: Partial<File> = actual === undefined ? {} : Object(content);
     const { filename = blob.name ?? 'blob', contentType = blob.type || undefined } = options;
     const inMemory = typeof content === 'string' || content instanceof Uint8Array;
+    if (inMemory) this.#checkNoBoundary(name, content);
     const isSmall = inMemory && size === actual && content.length <= GATHER_BYTES;
     const piece = isSmall ? content : new SourceContent(name, content, size);
     return this.#addFile(name, filename, contentType, piece);
@@ -149,6 +154,16 @@ export class Form implements AsyncIterable<Buffer> {
       if (isContent(piece)) yield* piece.chunks(reuse);
     }
     if (length > 0) yield join(gathered);
+  }
+
+  /** RFC 2046 §5.1.1: a line that starts with the boundary would end the part and forge another. */
+  #checkNoBoundary(name: string, content: string | Uint8Array): void {
+    if (this.#boundaryIsRandom) return;
+    const line = `--${this.#boundary}`;
+    const bytes = typeof content === 'string' ? Buffer.from(content) : viewOf(content);
+    if (bytes.toString('latin1', 0, line.length) === line || bytes.includes(`\r\n${line}`)) {
+      throw invalidArgument(`The part ${JSON.stringify(name)} holds the boundary; choose another`);
+    }
   }
 
   #addFile(name: string, filename: string, contentType: string | undefined, content: Piece): this {

@@ -2,6 +2,7 @@
 
 import { isUtf8 } from 'node:buffer';
 import { WireError } from '../../parser/errors.js';
+import { viewOf } from '../../parser/multipart/bytes.js';
 import { parseMediaType } from '../../parser/multipart/parameters.js';
 
 /** The type of content about which nothing is known (RFC 2046 §4.5.1). */
@@ -50,10 +51,6 @@ export function typeOfContent(sample: string | Uint8Array, isPrefix = false): st
   return 'text/plain; charset=utf-8';
 }
 
-function viewOf(bytes: Uint8Array): Buffer {
-  return Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
-}
-
 function leadingText(bytes: Uint8Array, isWhole: boolean): string | undefined {
   let end = Math.min(bytes.length, SAMPLE_BYTES);
   if (!isWhole) {
@@ -98,7 +95,7 @@ function isXml(start: string, tail: string): boolean {
 
 /** Decodes by the byte-order mark, else by the charset of `contentType`, else as UTF-8. */
 export function decodeText(bytes: Uint8Array, contentType: string | undefined): string {
-  const view = Buffer.isBuffer(bytes) ? bytes : viewOf(bytes);
+  const view = viewOf(bytes);
   if (view[0] === 0xef && view[1] === 0xbb && view[2] === 0xbf) return view.toString('utf8', 3);
   const charset = charsetOf(view, contentType);
   if (/^utf-?8$/i.test(charset)) return view.toString();

@@ -1,7 +1,7 @@
 // Finds the delimiter between parts: CRLF, two hyphens and the boundary (RFC 2046 §5.1.1).
 
 const CR = 0x0d;
-const TABLE_SIZE = 2048;
+const TABLE_SIZE = 1024;
 
 /** Steps are kept in bytes, which bounds the boundary. RFC 2046 allows 70; some senders use more. */
 export const MAX_BOUNDARY_LENGTH = 250;

@@ -1,5 +1,5 @@
 // Cuts a multipart body (RFC 2046 §5.1, RFC 7578) into parts as its bytes arrive.
-// Between feeds it keeps a count of delimiter bytes, or an unfinished head, and nothing else.
+// Data that may be the start of a delimiter is held back as a count, never as a copy.
 
 import {
   countOption,
@@ -9,6 +9,7 @@ import {
   WireError,
 } from '../errors.js';
 import { isBlank } from '../http/tokens.js';
+import { View, viewOf } from './bytes.js';
 import { Delimiter, MAX_BOUNDARY_LENGTH } from './delimiter.js';
 import { parseMediaType } from './parameters.js';
 import { type PartHead, parsePartHead } from './part-head.js';
@@ -42,12 +43,6 @@ const CRLF = 0x0d0a;
 const HYPHEN = 0x2d;
 const CRLF_LENGTH = 2;
 const HEAD_END_LENGTH = 4;
-
-/** The class of `subarray`'s results. Calling it directly takes a third of the time. */
-const View: new (memory: ArrayBufferLike, offset: number, length: number) => Buffer = Reflect.get(
-  Buffer,
-  Symbol.species,
-);
 
 enum State {
   Preamble,
@@ -119,9 +114,7 @@ export class MultipartParser {
   feed(bytes: Uint8Array): void {
     this.#checkUsable();
     if (!(bytes instanceof Uint8Array)) throw invalidArgument('feed takes a Uint8Array');
-    const input = Buffer.isBuffer(bytes)
-      ? bytes
-      : Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
+    const input = viewOf(bytes);
     const words = new DataView(input.buffer, input.byteOffset, input.length);
     this.#feeding = true;
     try {
@@ -289,6 +282,7 @@ export class MultipartParser {
     const end = this.#delimiter.find(input, words, start);
     if (end > start)
       this.#deliver(new View(words.buffer, words.byteOffset + start, end - start), start);
+    // The usual case, a whole delimiter and its CRLF, skips the states that take single bytes.
     const after = end + this.#delimiter.bytes.length;
     if (after + CRLF_LENGTH <= input.length && words.getUint16(after) === CRLF) {
       this.#state = this.#nextPart(after + CRLF_LENGTH);

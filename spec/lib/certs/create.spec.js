@@ -101,6 +101,15 @@ test("issues under another program's RSA or EC authority", { needs: [openssl] },
   await fails(createCertificate({ issuer }), 'INVALID_ARGUMENT', /RSA or EC key, not ed25519/);
 });
 
+test('issues under an authority that has no key identifier', { needs: [openssl] }, async () => {
+  const without = '-addext subjectKeyIdentifier=none -addext authorityKeyIdentifier=none';
+  const issuer = await foreignCa(`-newkey ec -pkeyopt ec_paramgen_curve:P-256 ${without}`);
+  const [leaf, root] = [await createCertificate({ issuer }), issuer].map(
+    ({ cert }) => new X509Certificate(cert),
+  );
+  assert.ok(leaf.checkIssued(root) && leaf.verify(root.publicKey));
+});
+
 test('refuses bad hosts and days', async () => {
   const names = [
     '',
