@@ -14,7 +14,8 @@ export async function freePort() {
   return port;
 }
 
-function accepts(port) {
+/** Whether something listens on this loopback port. */
+export function accepts(port) {
   return new Promise((resolve) => {
     const probe = net.connect(port, '127.0.0.1', () => {
       probe.destroy();
