@@ -8,7 +8,7 @@ import {
   type ParseErrorCode,
   WireError,
 } from '../errors.js';
-import { isBlank } from '../http/tokens.js';
+import { isBlank, isToken } from '../http/tokens.js';
 import { View, viewOf } from './bytes.js';
 import { Delimiter, MAX_BOUNDARY_LENGTH } from './delimiter.js';
 import { parseMediaType } from './parameters.js';
@@ -31,9 +31,9 @@ export interface MultipartLimits {
   maxParts?: number;
   /** One part's head, with its empty line; 16 KiB by default. */
   maxPartHeadBytes?: number;
-  /** One part of a form without a filename; 16 MiB by default. */
+  /** One part without a filename; 16 MiB by default. */
   maxFieldBytes?: number;
-  /** Any other part; 16 GiB by default. */
+  /** One part with a filename; 16 GiB by default. */
   maxFileBytes?: number;
 }
 
@@ -94,7 +94,7 @@ export class MultipartParser {
       maxFileBytes: countOption('maxFileBytes', limits.maxFileBytes, 16 * 2 ** 30),
     };
     const { type, parameters, wellFormed } = parseMediaType(String(contentType));
-    if (!type.startsWith('multipart/')) {
+    if (!type.startsWith('multipart/') || !isToken(type.slice('multipart/'.length))) {
       const message = 'The Content-Type must be multipart, such as multipart/form-data';
       throw new ParseError('INVALID_CONTENT_TYPE', message, { offset: 0, status: 415 });
     }
@@ -269,7 +269,7 @@ export class MultipartParser {
 
   #beginPart(part: PartHead, input: Buffer, at: number): number {
     this.#parts++;
-    this.#isField = this.#isForm && part.filename === undefined;
+    this.#isField = part.filename === undefined;
     this.#room = this.#isField ? this.#limits.maxFieldBytes : this.#limits.maxFileBytes;
     // RFC 2046 §5.1.1: without a body, the empty line's CRLF may be the delimiter's own.
     if (at < input.length && input[at] !== HYPHEN) this.#state = State.Body;

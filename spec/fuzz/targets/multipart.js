@@ -85,7 +85,7 @@ export function check({ contentType, boundary, limits, pieces, expected }) {
   assert.ok(parts.length <= (limits.maxParts ?? Infinity));
   for (const { filename, basename = '', data } of parts) {
     const limit = filename === undefined ? limits.maxFieldBytes : limits.maxFileBytes;
-    if (contentType.includes('/form-data;')) assert.ok(data.length <= (limit ?? Infinity));
+    assert.ok(data.length <= (limit ?? Infinity));
     assert.ok(basename !== '..' && !basename.includes('\0'));
     for (const path of [posix, win32]) assert.equal(path.basename(basename), basename);
   }

@@ -36,6 +36,14 @@ test('keeps data that is nearly a delimiter, at the start, middle and end of a p
   }
 });
 
+test('keeps a line that differs from the delimiter in any one byte', () => {
+  const delimiter = '\r\n--frontier';
+  for (let at = 0; at < delimiter.length; at++) {
+    const data = `.${delimiter.slice(0, at)}?${delimiter.slice(at + 1)}\r\n.`;
+    assert.deepEqual(dataOf(wireOf([A, data])), [data]);
+  }
+});
+
 test('passes every byte value untouched', () => {
   const data = String.fromCharCode(...Array(256).keys());
   assert.deepEqual(dataOf(wireOf([A, data])), [data]);
@@ -100,7 +108,13 @@ for (const [contentType, boundary] of Object.entries(contentTypes)) {
 }
 
 test('answers 415 for a type that is not multipart', () => {
-  for (const type of ['application/json; boundary=frontier', 'multipart', '', null]) {
+  for (const type of [
+    'application/json; boundary=frontier',
+    'multipart',
+    'multipart/a/b; boundary=frontier',
+    '',
+    null,
+  ]) {
     const { error } = parse('', type);
     assert.deepEqual([error.code, error.status], ['INVALID_CONTENT_TYPE', 415]);
   }
@@ -117,7 +131,7 @@ test('answers 400 for a boundary that is missing, doubtful or unusable', () => {
 test('reads other multipart types, whose parts need no name or head', () => {
   const named = 'Content-Disposition: attachment; filename=a.txt';
   const wire = `--frontier\r\n\r\n0\r\n${wireOf(['Content-Range: bytes 0-0/9', '1'], [named, '2'])}`;
-  const parts = partsOf(wire, 'multipart/mixed; boundary=frontier', { maxFieldBytes: 0 });
+  const parts = partsOf(wire, 'multipart/mixed; boundary=frontier');
   assert.deepEqual(
     parts.map(({ name, filename, data, headers }) => [name, filename, data, headers.length]),
     [

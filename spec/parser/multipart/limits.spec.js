@@ -34,6 +34,22 @@ for (const [option, [fallback, bodyOf]] of Object.entries(limits)) {
   });
 }
 
+test('maxPartHeadBytes also holds for heads as browsers write them', () => {
+  for (const head of [FIELD, `${FILE}\r\nContent-Type: a/b`]) {
+    const size = head.length + 4;
+    partsOf(wireOf([head, 'x']), FORM, { maxPartHeadBytes: size });
+    const result = parse(wireOf([head, 'x']), FORM, { maxPartHeadBytes: size - 1 });
+    assertExceeds(result, 'maxPartHeadBytes', size - 1);
+  }
+});
+
+test('a sender cannot escape maxFieldBytes by naming another multipart type', () => {
+  const result = parse(wireOf([FIELD, 'abc']), 'multipart/x; boundary=frontier', {
+    maxFieldBytes: 2,
+  });
+  assertExceeds(result, 'maxFieldBytes', 2);
+});
+
 test('maxFileBytes counts each file apart from fields, and nothing past it is delivered', () => {
   const sizes = { maxFileBytes: 5, maxFieldBytes: 2 };
   partsOf(wireOf([FILE, 'a\r\n--'], [FIELD, 'ab'], [FILE, 'abcde']), FORM, sizes);
