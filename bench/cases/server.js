@@ -1,0 +1,106 @@
+// Servers under wrk, with 64 connections and a core each. wrk cannot saturate the fastest of them,
+// so the figure is requests for each second of the server's CPU, kernel time included.
+
+import assert from 'node:assert/strict';
+import { writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { createCertificate } from 'wirelathe/certs';
+import { CLIENT_CORE, cpuSeconds, output, scratchFolder } from '../harness/programs.js';
+import {
+  bun,
+  comparing,
+  curl,
+  nginxServer,
+  nodeHttp,
+  nodeHttp24,
+  ours,
+  perCpuSecond,
+} from '../harness/servers.js';
+
+const GIB = 2 ** 30;
+const item = (id) => ({ id, name: `item number ${id}`, tags: ['new', 'sale'], price: id * 1.25 });
+const JSON_BODY = JSON.stringify({ items: Array.from({ length: 15 }, (_, id) => item(id)) });
+
+/**
+ * @param {string} title
+ * @param {Record<string, { must?: number, aim?: number }>} [targets]
+ */
+function row(title, targets) {
+  return { title, unit: 'requests per CPU-second', better: 'higher', targets };
+}
+
+/** @param {string[]} args */
+function both(...args) {
+  return { Wirelathe: ours(...args), 'node:http': nodeHttp(...args) };
+}
+
+/** @param {import('../harness/programs.js').Running} server */
+async function downloadOnce({ pid, port }) {
+  const before = cpuSeconds(pid);
+  const format = '%{size_download} %{time_total}';
+  const command = [curl.path, '-sSf', '-o', '/dev/null', '-w', format, `http://127.0.0.1:${port}/`];
+  const [bytes, seconds] = (await output(CLIENT_CORE, command)).split(' ').map(Number);
+  assert.equal(bytes, GIB);
+  return { value: GIB / 1e9 / (cpuSeconds(pid) - before), 'GB/s': GIB / 1e9 / seconds };
+}
+
+export default async function* server() {
+  const all = {
+    ...both('hello'),
+    'node:http on Node 24': nodeHttp24('hello'),
+    'Bun.serve': bun('hello'),
+    nginx: nginxServer(),
+  };
+  const helloTargets = {
+    'node:http': { must: 2, aim: 2.5 },
+    'Bun.serve': { must: 0.9, aim: 1.05 },
+    nginx: { aim: 0.95 },
+  };
+  yield* comparing(row('Hello server', helloTargets), all, perCpuSecond());
+  yield* comparing(
+    row('Hello, pipelined ×16', { 'node:http': { must: 8, aim: 20 } }),
+    all,
+    perCpuSecond({ pipelining: 16 }),
+  );
+  yield* comparing(
+    row('Async echo of 1 KiB of JSON', { 'node:http': { must: 1.7, aim: 2.3 } }),
+    both('echo'),
+    perCpuSecond({ body: JSON_BODY }),
+  );
+
+  const folder = scratchFolder();
+  for (const [name, pem] of Object.entries(await createCertificate())) {
+    writeFileSync(join(folder, `${name}.pem`), pem);
+  }
+  yield* comparing(
+    row('Hello over TLS', { 'node:https': { must: 1.4, aim: 2 } }),
+    { Wirelathe: ours('tls', folder), 'node:https': nodeHttp('tls', folder) },
+    perCpuSecond({ scheme: 'https' }),
+  );
+  yield* comparing(
+    row('A new connection for each request', { 'node:http': { must: 1.1, aim: 1.5 } }),
+    both('hello'),
+    perCpuSecond({ close: true }),
+  );
+
+  const file = join(folder, 'file.bin');
+  const files = {
+    ...both('file', file),
+    nginx: nginxServer(`root ${folder}; try_files /file.bin =404;`),
+  };
+  const fileTargets = { 'node:http': { must: 1.5, aim: 3 } };
+  const reply = '0123456789'.repeat(1024);
+  writeFileSync(file, reply);
+  yield* comparing(row('sendFile, 10 KiB', fileTargets), files, perCpuSecond({ reply }));
+  const large = { ...row('sendFile, 1 GiB', fileTargets), unit: 'GB per CPU-second' };
+  if (large.title.includes(process.env.ONLY ?? '')) writeFileSync(file, Buffer.alloc(GIB, reply));
+  yield* comparing(large, files, downloadOnce, [curl]);
+
+  const hono = {
+    fromFetch: ours('hono'),
+    '@hono/node-server': nodeHttp('hono'),
+    '@hono/node-server, globals left alone': nodeHttp('hono', 'standard'),
+  };
+  yield* comparing(row('Hono, hello'), hono, perCpuSecond());
+  yield* comparing(row('Hono, echo of 1 KiB of JSON'), hono, perCpuSecond({ body: JSON_BODY }));
+}

@@ -1,0 +1,116 @@
+// Starts the benchmarked servers, and measures them under wrk.
+
+import assert from 'node:assert/strict';
+import { writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { HELLO, TEXT } from '../peers/server-routes.js';
+import {
+  CLIENT_CORE,
+  cpuSeconds,
+  needing,
+  nginx,
+  output,
+  peer,
+  program,
+  rival,
+  SERVER_CORE,
+  scratchFolder,
+  startNginx,
+  startServer,
+} from './programs.js';
+
+export const wrk = program('wrk');
+export const curl = program('curl');
+
+/** @typedef {import('./programs.js').Running} Running */
+/** @typedef {{ needs: import('./programs.js').Program[], start(): Promise<Running> }} Server */
+
+/**
+ * @param {import('./programs.js').Program} runtime
+ * @param {string} name
+ * @returns {(...args: string[]) => Server}
+ */
+function script(runtime, name) {
+  return (...args) => ({
+    needs: [runtime],
+    start: () => startServer(SERVER_CORE, [runtime.path, peer(`server-${name}`), ...args]),
+  });
+}
+
+export const ours = script({ path: process.execPath }, 'wirelathe');
+export const nodeHttp = script({ path: process.execPath }, 'node');
+export const nodeHttp24 = script(rival('node'), 'node');
+export const bun = script(rival('bun'), 'bun');
+
+/**
+ * @param {string} [location] The inside of its one `location`; a hello by default.
+ * @returns {Server}
+ */
+export function nginxServer(location = `default_type "${TEXT}"; return 200 "${HELLO}";`) {
+  return { needs: [nginx], start: () => startNginx(`location / { ${location} }`) };
+}
+
+/**
+ * Yields one comparison whose contenders are servers, each started on first use and stopped after.
+ * @param {Omit<import('./compare.js').Comparison, 'contenders'>} comparison
+ * @param {Record<string, Server>} servers
+ * @param {(server: Running) => Promise<import('./compare.js').Sample>} measure
+ * @param {import('./programs.js').Program[]} [tools] What `measure` needs.
+ */
+export async function* comparing(comparison, servers, measure, tools = [wrk, curl]) {
+  const running = new Map();
+  const contenders = Object.entries(servers).map(([name, server]) => [
+    name,
+    needing([...server.needs, ...tools], async () => {
+      if (!running.has(name)) running.set(name, await server.start());
+      return measure(running.get(name));
+    }),
+  ]);
+  yield { ...comparison, contenders: Object.fromEntries(contenders) };
+  for (const server of running.values()) await server.stop();
+}
+
+/**
+ * @param {string} url
+ * @param {{ connections?: number, pipelining?: number, body?: string, close?: boolean,
+ *   seconds?: number }} shape
+ * @returns {Promise<{ requests: number, seconds: number }>}
+ */
+export async function runWrk(
+  url,
+  { connections = 64, pipelining = 1, body, close, seconds = 1 } = {},
+) {
+  const lua = join(scratchFolder(), 'wrk.lua');
+  const lines = [
+    body && `wrk.method = "POST"; wrk.body = [==[${body}]==]`,
+    body && 'wrk.headers["Content-Type"] = "application/json"',
+    close && 'wrk.headers["Connection"] = "close"',
+    pipelining > 1 && `function init() batch = string.rep(wrk.format(), ${pipelining}) end`,
+    pipelining > 1 && 'function request() return batch end',
+    `function done(s) local e = s.errors
+       print(s.requests, s.duration, e.connect + e.read + e.write + e.status + e.timeout) end`,
+  ];
+  writeFileSync(lua, lines.filter(Boolean).join('\n'));
+  const command = [wrk.path, '-t1', `-c${connections}`, `-d${seconds}s`, '-s', lua, url];
+  const text = await output(CLIENT_CORE, command);
+  const [requests, microseconds, errors] = text.trim().split('\n').at(-1).split('\t').map(Number);
+  assert.ok(requests > 0 && errors === 0, text);
+  return { requests, seconds: microseconds / 1e6 };
+}
+
+/**
+ * Checks one reply with curl, then counts wrk's requests for each CPU-second of the server.
+ * @param {Parameters<typeof runWrk>[1] & { scheme?: string, reply?: string }} [shape]
+ * @returns {(server: Running) => Promise<import('./compare.js').Sample>}
+ */
+export function perCpuSecond(shape = {}) {
+  const { scheme = 'http', body, reply = body ?? HELLO } = shape;
+  return async ({ pid, port }) => {
+    const url = `${scheme}://127.0.0.1:${port}/`;
+    const check = [curl.path, '-sSk', url, ...(body ? ['--json', body] : [])];
+    assert.equal(await output(CLIENT_CORE, check), reply);
+    const before = cpuSeconds(pid);
+    const { requests, seconds } = await runWrk(url, shape);
+    return { value: requests / (cpuSeconds(pid) - before), 'requests/s': requests / seconds };
+  };
+}

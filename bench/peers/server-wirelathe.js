@@ -1,0 +1,17 @@
+import * as wirelathe from 'wirelathe/server';
+import { argument, HELLO, honoApp, route, tlsPair } from './server-routes.js';
+
+/** @type {Record<string, () => import('wirelathe/server').Handler | Promise<unknown>>} */
+const handlers = {
+  hello: () => (_request, response) => response.send(HELLO),
+  tls: () => handlers.hello(),
+  echo: () => async (request, response) => response.sendJson(await request.json()),
+  file: () => (_request, response) => response.sendFile(argument),
+  hono: async () => wirelathe.fromFetch((await honoApp()).fetch),
+  form: () => async (request, response) => {
+    response.sendJson((await request.form({ directory: argument })).files);
+  },
+};
+
+const options = { tls: tlsPair(), maxConnections: 20_000 };
+console.log(String((await wirelathe.serve(options, await handlers[route]())).port));
