@@ -1,0 +1,17 @@
+// How `serveFiles` says no. These are everyday answers, so `onError` does not hear of them.
+
+import { reasonPhrase } from '../../../parser/http/serialize.js';
+import type { ServerResponse } from '../response.js';
+
+/** Thrown to end the handling of a request with this answer. */
+export class Refusal {
+  constructor(
+    readonly status: number,
+    readonly text: string = reasonPhrase(status),
+    readonly headers?: Record<string, string>,
+  ) {}
+
+  send(response: ServerResponse): void {
+    response.send(`${this.text}\n`, { status: this.status, headers: this.headers });
+  }
+}

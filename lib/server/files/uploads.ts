@@ -1,0 +1,96 @@
+// Takes files in under the root: one by PUT, or several by a form.
+
+import fs from 'node:fs';
+import { extname, join } from 'node:path';
+import { randomName } from '../../io/file-sink.js';
+import { fileError, systemCode } from '../../io/system-error.js';
+import { failedPrecondition, validatorsOf } from '../conditions.js';
+import { readForm, removeFiles } from '../form.js';
+import type { ServerRequest } from '../request.js';
+import { isPlainName, locate, statsOf } from './locate.js';
+import { Refusal } from './refusal.js';
+
+const MAX_NAME_BYTES = 255;
+/** After this many numbered names, a random one ends the search. */
+const MAX_NUMBER = 100;
+
+/** A file that is now under the root. */
+export interface Stored {
+  name: string;
+  size: number;
+}
+
+function checkName(name: string): void {
+  if (!isPlainName(name) || /[\x01-\x1f\x7f]/.test(name)) {
+    throw new Refusal(403, 'A file needs a plain name that does not start with a dot');
+  }
+  if (Buffer.byteLength(name) > MAX_NAME_BYTES) {
+    throw new Refusal(400, `The name of a file can have at most ${MAX_NAME_BYTES} bytes`);
+  }
+}
+
+/** Creates or replaces the file at `names`, in a folder that exists. */
+export async function putFile(
+  request: ServerRequest,
+  root: string,
+  names: string[],
+): Promise<Stored> {
+  const { headers } = request;
+  const name = names.at(-1);
+  if (name === undefined || request.path.endsWith('/')) {
+    throw new Refusal(409, 'PUT needs the name of a file, not of a folder');
+  }
+  for (const each of names) checkName(each);
+  // RFC 9110 §14.5: a piece must not be taken for the whole file.
+  if (headers.has('content-range')) throw new Refusal(400, 'PUT takes whole files only');
+  const folder = await locate(root, names.slice(0, -1));
+  if (folder === undefined || !(await statsOf(folder))?.isDirectory()) {
+    throw new Refusal(404, 'There is no such folder');
+  }
+  const path = join(folder, name);
+  const old = await statsOf(path);
+  if (old?.isDirectory()) throw new Refusal(409, 'There is a folder of that name');
+  // A link is never written through: it may lead anywhere.
+  if (old && !old.isFile()) throw new Refusal(403, 'Only a regular file can be replaced');
+  if (failedPrecondition('PUT', headers, old && validatorsOf(old))) throw new Refusal(412);
+  return { name, size: await request.saveTo(path) };
+}
+
+/** Adds every file of a form to `folder`, or none. A name that is taken gets a number. */
+export async function postFiles(request: ServerRequest, folder: string): Promise<Stored[]> {
+  // They arrive as dot-files, which nobody can fetch half written.
+  const { files } = await readForm(request, { directory: folder }, '.');
+  const reserved: { path: string }[] = [];
+  const stored: Stored[] = [];
+  try {
+    if (files.length === 0) throw new Refusal(400, 'The form has no file');
+    for (const { basename } of files) checkName(basename);
+    for (const file of files) {
+      const name = await reserveName(folder, file.basename);
+      reserved.push({ path: join(folder, name) });
+      await fs.promises.rename(file.path, join(folder, name));
+      stored.push({ name, size: file.size });
+    }
+    return stored;
+  } catch (error) {
+    await removeFiles([...files, ...reserved]);
+    throw error instanceof Refusal ? error : fileError(error, 'write to', folder);
+  }
+}
+
+/** Makes an empty file, so that no other upload can take the same name. */
+async function reserveName(folder: string, wanted: string): Promise<string> {
+  const extension = extname(wanted);
+  const stem = wanted.slice(0, wanted.length - extension.length);
+  for (let number = 0; ; number++) {
+    const mark = number <= MAX_NUMBER ? number : randomName().slice(0, 8);
+    const name = number === 0 ? wanted : `${stem} (${mark})${extension}`;
+    checkName(name);
+    try {
+      await fs.promises.writeFile(join(folder, name), '', { flag: 'wx' });
+      return name;
+    } catch (error) {
+      if (systemCode(error) !== 'EEXIST') throw error;
+    }
+  }
+}

@@ -1,0 +1,162 @@
+// Accepts connections, keeps count of them, and closes them down.
+
+import { countOption, invalidArgument } from '../../parser/errors.js';
+import { now, Timer } from '../io/clock.js';
+import { formatAddress } from '../socket/address.js';
+import { type Listener, listen } from '../socket/listener.js';
+import type { Socket } from '../socket/socket.js';
+import { Connection, type Host } from './connection.js';
+import type { Handler } from './exchange.js';
+import { clientFault, statusOfFault } from './faults.js';
+import type { ServerRequest } from './request.js';
+import { type ServerOptions, type Settings, settingsOf } from './settings.js';
+
+const GRACE_MS = 10_000;
+/** Saying 503 takes a descriptor for a moment, so past this many at once a reset has to do. */
+const MAX_REFUSALS = 256;
+
+/** Starts an HTTP/1.x server, which calls `handler` for each request. */
+export async function serve(options: ServerOptions, handler: Handler): Promise<HttpServer> {
+  if (typeof options !== 'object' || options === null || typeof handler !== 'function') {
+    throw invalidArgument('serve takes an object of options and a handler');
+  }
+  const settings = settingsOf(options);
+  const { host, port, path, tls } = options;
+  const listener = await listen({
+    host,
+    port,
+    path,
+    tls: tls && { ...tls, alpn: tls.alpn ?? ['http/1.1', 'http/1.0'] },
+    timeoutMs: settings.timeoutMs,
+    handshakeTimeoutMs: settings.headTimeoutMs,
+  });
+  const authority = path === undefined ? authorityOf(listener) : 'localhost';
+  const url = `${tls ? 'https' : 'http'}://${authority}`;
+  return new HttpServer(listener, url, new Connections(settings, handler));
+}
+
+/** Where a client on this machine finds the listener. */
+function authorityOf({ local: { address, port } }: Listener): string {
+  const isEverywhere = address === '0.0.0.0' || address === '::';
+  return formatAddress({ address: isEverywhere ? '127.0.0.1' : address, port });
+}
+
+/** A server that is listening. Made by `serve`. */
+export class HttpServer implements AsyncDisposable {
+  /** The port that is bound; 0 for a Unix socket. */
+  readonly port: number;
+  /** Such as 'http://127.0.0.1:8080', with no trailing slash. */
+  readonly url: string;
+  readonly #listener: Listener;
+  readonly #connections: Connections;
+  readonly #accepting: Promise<void>;
+
+  /** @internal */
+  constructor(listener: Listener, url: string, connections: Connections) {
+    this.port = listener.port;
+    this.url = url;
+    this.#listener = listener;
+    this.#connections = connections;
+    this.#accepting = this.#accept();
+  }
+
+  /** How many connections are open, upgraded ones included. */
+  get connections(): number {
+    return this.#connections.count;
+  }
+
+  /**
+   * Stops accepting, closes idle connections and lets running requests finish. Whatever is left
+   * after `graceMs` (10 s; 0 for at once) is cut. Resolves when no connection is open.
+   */
+  async close(options?: { graceMs?: number }): Promise<void> {
+    const closed = this.#connections.close(countOption('graceMs', options?.graceMs, GRACE_MS));
+    await Promise.all([this.#listener.close(), this.#accepting, closed]);
+  }
+
+  /** `close`, for `await using`. */
+  [Symbol.asyncDispose](): Promise<void> {
+    return this.close();
+  }
+
+  async #accept(): Promise<void> {
+    for await (const socket of this.#listener) this.#connections.admit(socket);
+    // The listener also ends when node:cluster disconnects this worker.
+    if (!this.#connections.isClosing) this.#connections.close(GRACE_MS);
+  }
+}
+
+/** @internal The open connections of one server, and what they share. */
+export class Connections implements Host {
+  readonly #served = new Set<Connection>();
+  readonly #refused = new Set<Connection>();
+  readonly #grace = new Timer(this);
+  #lastId = 0;
+  #closed: Promise<void> | undefined;
+  #onClosed: (() => void) | undefined;
+  isClosing = false;
+
+  constructor(
+    readonly settings: Settings,
+    readonly handler: Handler,
+  ) {}
+
+  get count(): number {
+    return this.#served.size;
+  }
+
+  admit(socket: Socket): void {
+    const { maxConnections } = this.settings;
+    const isFull = this.#served.size >= maxConnections;
+    if (this.isClosing || (isFull && this.#refused.size >= MAX_REFUSALS)) {
+      socket.destroy({ reset: true });
+      return;
+    }
+    const connection = new Connection(this, socket, ++this.#lastId);
+    (isFull ? this.#refused : this.#served).add(connection);
+    if (isFull) {
+      const message = `The server already has maxConnections (${maxConnections}) open`;
+      connection.refuse(clientFault(503, 'LIMIT_EXCEEDED', message));
+    }
+    connection.open();
+  }
+
+  forget(connection: Connection): void {
+    if (!this.#served.delete(connection)) this.#refused.delete(connection);
+    if (this.isClosing) this.#settle();
+  }
+
+  report(error: Error, request: ServerRequest | undefined): void {
+    const { onError } = this.settings;
+    if (onError) {
+      // Whether it throws or rejects, it must not take the server down.
+      (async () => onError(error, request))().catch(console.error);
+    } else if (statusOfFault(error) === undefined) {
+      console.error(error);
+    }
+  }
+
+  close(graceMs: number): Promise<void> {
+    this.isClosing = true;
+    this.#closed ??= new Promise((resolve) => {
+      this.#onClosed = resolve;
+    });
+    // A later call can only bring the end nearer.
+    if (now() + graceMs < this.#grace.deadline) this.#grace.start(graceMs);
+    for (const connection of this.#served) connection.shutDown();
+    this.#settle();
+    return this.#closed;
+  }
+
+  onTimeout(): void {
+    for (const connection of [...this.#served, ...this.#refused]) {
+      connection.destroy(clientFault(503, 'CLOSED', 'The server closed, and graceMs ran out'));
+    }
+  }
+
+  #settle(): void {
+    if (this.#served.size + this.#refused.size > 0) return;
+    this.#grace.stop();
+    this.#onClosed?.();
+  }
+}
