@@ -1,0 +1,184 @@
+// The machinery under an HttpClient: makes requests from options, and sends them through the
+// policies to the pools.
+
+import { callbackError, invalidArgument, WireError } from '../../parser/errors.js';
+import { checkMethod } from '../../parser/http/serialize.js';
+import { type Body, bodyOf } from './body.js';
+import { Call, Calls } from './call.js';
+import { Exchange } from './exchange.js';
+import {
+  DEFAULT_FIELDS,
+  type Field,
+  type FieldSet,
+  field,
+  layerFields,
+  ORIGIN_BOUND,
+} from './fields.js';
+import type { ClientOptions, RequestOptions } from './options.js';
+import { withCookies } from './policies/cookies.js';
+import { withDecompression } from './policies/decompression.js';
+import { withFraming } from './policies/framing.js';
+import { withProgress } from './policies/progress.js';
+import { withRedirects } from './policies/redirects.js';
+import { Pool } from './pool.js';
+import { Route } from './route.js';
+import {
+  DEFAULT_SETTINGS,
+  layerSettings,
+  type Network,
+  networkOf,
+  type Settings,
+} from './settings.js';
+import { StreamedResponse, Streaming } from './streamed-response.js';
+import type { Request, Respond, Send } from './types.js';
+import { Locator, type Place } from './url.js';
+
+/** What a helper brings to a request. The caller's options still win over `method` and `fields`. */
+export interface Preset {
+  method?: string;
+  fields?: readonly Field[];
+  /** In place of the `body` option. */
+  body?(encoding: RequestOptions['bodyEncoding']): Body | undefined;
+  upgrades?: boolean;
+}
+
+const NO_OPTIONS: RequestOptions = {};
+export const NO_PRESET: Preset = {};
+
+export class Agent {
+  readonly locator: Locator;
+  readonly #defaults: RequestOptions;
+  readonly settings: Settings;
+  readonly #fields: FieldSet;
+  readonly #network: Network;
+  readonly #send: Send;
+  readonly #calls = new Calls();
+  readonly #pools = new Map<string, Pool>();
+  #closing: Promise<void> | undefined;
+
+  constructor(options: ClientOptions) {
+    checkOptions(options);
+    const { method, body, contentType, bodyEncoding, cookies, secure = false } = options;
+    this.#defaults = { method, body, contentType, bodyEncoding };
+    this.settings = layerSettings(DEFAULT_SETTINGS, options);
+    this.#fields = layerFields(DEFAULT_FIELDS, options);
+    this.#network = networkOf(options);
+    const inUse = (href: string) => this.#pools.get(href)?.route.origin;
+    this.locator = new Locator(options.baseUrl, secure, inUse);
+    if (cookies !== undefined && typeof cookies?.headerFor !== 'function') {
+      throw invalidArgument('cookies must be a CookieJar');
+    }
+
+    let send: Send = (request, respond) =>
+      this.#poolFor(request).send(new Exchange(request, respond));
+    if (cookies) send = withCookies(cookies, send);
+    // Cookies sit inside redirects, so that each hop has its own. The rest sees only the last hop.
+    send = withFraming(this.#network.version, withRedirects(secure, send));
+    this.#send = withDecompression(withProgress(send));
+  }
+
+  /** Starts a call, or throws if it cannot be made. Follow it with `send`. */
+  prepare(
+    url: string | URL,
+    given: RequestOptions | undefined,
+    preset: Preset,
+    onFailure: (error: WireError) => void,
+  ): Request {
+    if (this.#closing) throw new WireError('CLOSED', 'The client is closed');
+    const options = given === undefined ? NO_OPTIONS : checkOptions(given);
+    const defaults = this.#defaults;
+    const place = this.locator.locate(url);
+    const encoding = options.bodyEncoding ?? defaults.bodyEncoding;
+    const content = options.body ?? defaults.body ?? undefined;
+    let body: Body | undefined;
+    if (preset.body) body = preset.body(encoding);
+    else if (content !== undefined) body = bodyOf(content, encoding);
+    const chosen = options.method ?? preset.method ?? defaults.method;
+    const method = chosen === undefined ? (body ? 'POST' : 'GET') : checkMethod(chosen);
+    const fields = this.#fieldsFor(place, options, preset, body);
+    const settings = given === undefined ? this.settings : layerSettings(this.settings, given);
+    const call = new Call(this.#calls, settings, place.origin, onFailure);
+    return { call, method, place, fields, body, upgrades: preset.upgrades ?? false };
+  }
+
+  /** Never throws: a failure goes to the request's call. */
+  send(request: Request, respond: Respond): void {
+    try {
+      if (!request.call.isOver) this.#send(request, respond);
+    } catch (error) {
+      request.call.fail(callbackError(error, 'The request'));
+    }
+  }
+
+  stream(
+    url: string | URL,
+    options: RequestOptions | undefined,
+    preset: Preset,
+  ): Promise<StreamedResponse> {
+    return new Promise((resolve, reject) => {
+      const request = this.prepare(url, options, preset, reject);
+      const { call } = request;
+      call.isStreamed = true;
+      this.send(request, (answer) => {
+        const body = new Streaming(answer, call, () => call.finish());
+        resolve(new StreamedResponse(body));
+        return body;
+      });
+    });
+  }
+
+  cancel(): void {
+    for (const call of [...this.#calls.list]) call.onAbort();
+  }
+
+  close(): Promise<void> {
+    this.#closing ??= this.#close();
+    return this.#closing;
+  }
+
+  async #close(): Promise<void> {
+    const calls = this.#calls;
+    // Nobody may ever read these to their end.
+    for (const call of calls.list.filter(({ isStreamed }) => isStreamed)) {
+      call.fail(new WireError('CLOSED', `The client was closed while ${call.doing()}`));
+    }
+    await new Promise<void>((resolve) => {
+      calls.onEmpty = resolve;
+      if (calls.list.length === 0) resolve();
+    });
+    await Promise.all([...this.#pools.values()].map((pool) => pool.close()));
+  }
+
+  /** From the weakest to the strongest: the client's, the URL's, the helper's, the request's. */
+  #fieldsFor(place: Place, options: RequestOptions, preset: Preset, body?: Body): FieldSet {
+    let fields = this.#fields;
+    const home = this.locator.base?.origin;
+    if (home && home !== place.origin && home.href !== place.origin.href) {
+      fields = fields.without(ORIGIN_BOUND);
+    }
+    if (place.authorization) fields = fields.with([field('Authorization', place.authorization)]);
+    if (preset.fields) fields = fields.with(preset.fields);
+    if (body) {
+      const isTyped = body.type !== undefined || fields.get('content-type') !== undefined;
+      const type = options.contentType ?? (isTyped ? undefined : this.#defaults.contentType);
+      if (type !== undefined) fields = fields.with([field('Content-Type', type)]);
+    }
+    return options === NO_OPTIONS ? fields : layerFields(fields, options);
+  }
+
+  #poolFor({ place: { origin }, upgrades }: Request): Pool {
+    const key = upgrades ? `upgrade ${origin.href}` : origin.href;
+    const known = this.#pools.get(key);
+    if (known) return known;
+    const pool = new Pool(new Route(origin, this.#network, upgrades), this.#network, () => {
+      if (this.#pools.get(key) === pool) this.#pools.delete(key);
+    });
+    this.#pools.set(key, pool);
+    return pool;
+  }
+}
+
+function checkOptions<T>(options: T): T {
+  if (typeof options === 'object' && options !== null) return options;
+  throw invalidArgument('options must be an object');
+}

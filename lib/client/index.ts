@@ -1,0 +1,15 @@
+// wirelathe/client
+
+export { HttpClient, type IntoOptions, type PostFileOptions, submitRequest } from './client.js';
+export { type Cookie, type CookieInit, CookieJar, type CookieJarOptions } from './cookie-jar.js';
+export type { DownloadOptions } from './download.js';
+export type {
+  ClientOptions,
+  Hop,
+  HttpVersion,
+  ProxyOptions,
+  RequestBody,
+  RequestOptions,
+} from './options.js';
+export { type HttpResponse, HttpStatusError, type ResponseInfo } from './response.js';
+export type { StreamedResponse } from './streamed-response.js';
