@@ -149,7 +149,7 @@ export class MultipartParser {
   #step(input: Buffer, words: DataView, at: number): number {
     switch (this.#state) {
       case State.Body:
-        return this.#readBody(input, words, at);
+        return this.#readBodies(input, words, at);
       case State.Head:
         return this.#readHead(input, at);
       case State.MaybeDelimiter:
@@ -278,18 +278,23 @@ export class MultipartParser {
     return at;
   }
 
-  #readBody(input: Buffer, words: DataView, start: number): number {
-    const end = this.#delimiter.find(input, words, start);
-    if (end > start)
-      this.#deliver(new View(words.buffer, words.byteOffset + start, end - start), start);
-    // The usual case, a whole delimiter and its CRLF, skips the states that take single bytes.
-    const after = end + this.#delimiter.bytes.length;
-    if (after + CRLF_LENGTH <= input.length && words.getUint16(after) === CRLF) {
-      this.#state = this.#nextPart(after + CRLF_LENGTH);
-      return after + CRLF_LENGTH;
+  /** Reads part after part, for as long as delimiters and heads arrive whole. */
+  #readBodies(input: Buffer, words: DataView, start: number): number {
+    const { buffer, byteOffset } = words;
+    const delimiter = this.#delimiter;
+    let at = start;
+    while (this.#state === State.Body) {
+      const end = delimiter.find(input, words, at);
+      if (end > at) this.#deliver(new View(buffer, byteOffset + at, end - at), at);
+      const head = end + delimiter.bytes.length + CRLF_LENGTH;
+      if (head > input.length || words.getUint16(head - CRLF_LENGTH) !== CRLF) {
+        if (end < input.length) this.#expectDelimiter(0, 0);
+        return end;
+      }
+      this.#state = this.#nextPart(head);
+      at = this.#readHead(input, head);
     }
-    if (end < input.length) this.#expectDelimiter(0, 0);
-    return end;
+    return at;
   }
 
   #deliver(view: Buffer, at: number): void {
