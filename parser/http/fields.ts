@@ -18,6 +18,51 @@ export interface Fields extends Iterable<[name: string, value: string]> {
 
 const CRLF_LENGTH = 2;
 
+// A `line` below is the index in `marks` of where that line starts.
+
+/** The first line, starting with `from`, that is called `name` in any case; or -1. */
+export function findLine(text: string, marks: number[], name: string, from: number): number {
+  const { length } = name;
+  for (let line = from, last = marks.length - 1; line < last; line += 2) {
+    const start = marks[line];
+    if (marks[line + 1] - start === length && matchesAt(text, start, name)) return line;
+  }
+  return -1;
+}
+
+export function valueAt(text: string, marks: number[], line: number): string {
+  return trimBlanks(text, marks[line + 1] + 1, marks[line + 2] - CRLF_LENGTH);
+}
+
+/** Not a generator: V8 can inline this into a `for of`, and then allocates no pairs. */
+class Pairs implements IterableIterator<[string, string]> {
+  readonly #text: string;
+  readonly #marks: number[];
+  #line = 0;
+
+  constructor(text: string, marks: number[]) {
+    this.#text = text;
+    this.#marks = marks;
+  }
+
+  next(): IteratorResult<[string, string]> {
+    const text = this.#text;
+    const marks = this.#marks;
+    const line = this.#line;
+    const done = line === marks.length - 1;
+    let value: [string, string] | undefined;
+    if (!done) {
+      value = [text.slice(marks[line], marks[line + 1]), valueAt(text, marks, line)];
+      this.#line = line + 2;
+    }
+    return { done, value } as IteratorResult<[string, string]>;
+  }
+
+  [Symbol.iterator](): this {
+    return this;
+  }
+}
+
 /**
  * Fields over `text`, which holds `name:value` lines that end in CRLF. `marks` holds where the
  * first line starts, and then for each line where its colon is and where the next one starts.
@@ -36,32 +81,32 @@ export class FieldLines implements Fields {
   }
 
   get(name: string): string | undefined {
-    const first = this.#find(name, 0);
-    if (first < 0) return undefined;
-    if (this.#find(name, first + 2) < 0) return this.#value(first);
+    const text = this.#text;
+    const marks = this.#marks;
+    const line = findLine(text, marks, name, 0);
+    if (line < 0) return undefined;
+    if (findLine(text, marks, name, line + 2) < 0) return valueAt(text, marks, line);
     // RFC 9110 §5.3, and RFC 9113 §8.2.3 for Cookie.
     return this.getAll(name).join(name.toLowerCase() === 'cookie' ? '; ' : ', ');
   }
 
   getAll(name: string): string[] {
+    const text = this.#text;
+    const marks = this.#marks;
     const values = [];
-    for (let line = this.#find(name, 0); line >= 0; line = this.#find(name, line + 2)) {
-      values.push(this.#value(line));
+    for (let line = findLine(text, marks, name, 0); line >= 0; ) {
+      values.push(valueAt(text, marks, line));
+      line = findLine(text, marks, name, line + 2);
     }
     return values;
   }
 
   has(name: string): boolean {
-    return this.#find(name, 0) >= 0;
+    return findLine(this.#text, this.#marks, name, 0) >= 0;
   }
 
   [Symbol.iterator](): Iterator<[string, string]> {
-    const marks = this.#marks;
-    const pairs: [string, string][] = [];
-    for (let line = 0; line < marks.length - 1; line += 2) {
-      pairs.push([this.#text.slice(marks[line], marks[line + 1]), this.#value(line)]);
-    }
-    return pairs[Symbol.iterator]();
+    return new Pairs(this.#text, this.#marks);
   }
 
   /** What `JSON.stringify` shows. */
@@ -77,20 +122,6 @@ export class FieldLines implements Fields {
   ): string {
     const lines = Array.from(this, ([name, value]) => `${name}: ${value}`);
     return `Fields ${inspect(lines, options)}`;
-  }
-
-  #find(name: string, from: number): number {
-    const marks = this.#marks;
-    for (let line = from; line < marks.length - 1; line += 2) {
-      const start = marks[line];
-      if (marks[line + 1] - start === name.length && matchesAt(this.#text, start, name))
-        return line;
-    }
-    return -1;
-  }
-
-  #value(line: number): string {
-    return trimBlanks(this.#text, this.#marks[line + 1] + 1, this.#marks[line + 2] - CRLF_LENGTH);
   }
 }
 

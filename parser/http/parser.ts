@@ -16,9 +16,8 @@ import type { Handlers, Head, ResponseParserOptions } from './types.js';
 // Where in a message the parser stands.
 const HEAD = 0;
 const BODY = 1;
-const CHUNK_LINE = 2;
-const TRAILERS = 3;
-const END_DUE = 4;
+const TRAILERS = 2;
+const END_DUE = 3;
 
 // Whether it can be called.
 const READY = 0;
@@ -29,10 +28,11 @@ const FAILED = 3;
 /** @internal What `bodyLength` returns for a chunked body. */
 export const IN_CHUNKS = -1;
 
-function asBuffer(bytes: Uint8Array): Buffer {
-  if (!(bytes instanceof Uint8Array)) throw invalidArgument('feed takes a Buffer or a Uint8Array');
-  return Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
-}
+/** The class behind Buffers. It makes a view in less than half the time that `subarray` takes. */
+const View: new (memory: ArrayBufferLike, start: number, length: number) => Buffer = Reflect.get(
+  Buffer,
+  Symbol.species,
+);
 
 /** What `RequestParser` and `ResponseParser` share. */
 export abstract class MessageParser<H extends Head> {
@@ -81,16 +81,17 @@ export abstract class MessageParser<H extends Head> {
    * threw, and then the same again on every later call.
    */
   feed(bytes: Uint8Array): number {
-    const input = bytes instanceof Buffer ? bytes : asBuffer(bytes);
+    if (!(bytes instanceof Uint8Array))
+      throw invalidArgument('feed takes a Buffer or a Uint8Array');
     if (this.#condition !== READY) {
-      if (this.#condition === FINISHED && input.length === 0) return 0;
+      if (this.#condition === FINISHED && bytes.length === 0) return 0;
       throw this.#notReady();
     }
     this.#condition = RUNNING;
     // On the way in and on the way out, because a handler may feed another parser.
     kernel?.forgetInput();
     try {
-      const consumed = this.#run(input);
+      const consumed = this.#run(bytes);
       this.#offset += consumed;
       this.#condition = READY;
       return consumed;
@@ -129,20 +130,22 @@ export abstract class MessageParser<H extends Head> {
     this.#upgraded = false;
   }
 
-  #run(input: Buffer): number {
+  #run(input: Uint8Array): number {
+    const { length } = input;
     let at = 0;
     while (!this.#paused && !this.#upgraded) {
       const state = this.#state;
       if (state === END_DUE) this.#endMessage();
-      else if (at === input.length) break;
+      else if (at === length) break;
       else if (state === HEAD) at = this.#readHead(input, at);
       else if (state === TRAILERS) at = this.#readTrailers(input, at);
-      else at = this.#readBody(input, at);
+      else if (this.#chunks === undefined) at = this.#readBody(input, at);
+      else at = this.#readChunks(this.#chunks, input, at);
     }
     return at;
   }
 
-  #readHead(input: Buffer, start: number): number {
+  #readHead(input: Uint8Array, start: number): number {
     if (this.#scanner === undefined) {
       const section = scanWholeHead(input, start, this.#rules);
       if (section !== undefined) {
@@ -164,37 +167,45 @@ export abstract class MessageParser<H extends Head> {
     if (section.traits & UNUSUAL) workOutTraits(section, this.#rules, offset);
     const head = this.makeHead(section, this.#rules, offset);
     const length = this.bodyLength(head);
-    if (length === IN_CHUNKS) {
-      this.#chunks = new ChunkLines(this.#rules);
-      this.#state = CHUNK_LINE;
-    } else {
-      this.#remaining = length;
-      this.#state = length === 0 ? END_DUE : BODY;
-    }
+    if (length === IN_CHUNKS) this.#chunks = new ChunkLines(this.#rules);
+    else this.#remaining = length;
+    this.#state = length === 0 ? END_DUE : BODY;
     this.#upgradeIsDue = head.upgrade;
     this.#handlers.onHead(head);
   }
 
-  #readBody(input: Buffer, start: number): number {
-    const chunks = this.#chunks;
-    if (chunks !== undefined && this.#state === CHUNK_LINE) {
-      const end = chunks.read(input, start, this.#offset);
-      if (chunks.size >= 0) {
-        this.#remaining = chunks.size;
-        this.#state = chunks.size === 0 ? TRAILERS : BODY;
-      }
-      return end;
-    }
+  #readBody(input: Uint8Array, start: number): number {
     const length = Math.min(this.#remaining, input.length - start);
     this.#remaining -= length;
-    if (this.#remaining === 0) this.#state = chunks === undefined ? END_DUE : CHUNK_LINE;
-    this.#handlers.onBody?.(
-      length === input.length ? input : input.subarray(start, start + length),
-    );
+    if (this.#remaining === 0) this.#state = END_DUE;
+    this.#handlers.onBody?.(new View(input.buffer, input.byteOffset + start, length));
     return start + length;
   }
 
-  #readTrailers(input: Buffer, start: number): number {
+  /** A loop of its own, because a feed may hold thousands of chunks. */
+  #readChunks(chunks: ChunkLines, input: Uint8Array, start: number): number {
+    const { buffer, byteOffset, length: end } = input;
+    const handlers = this.#handlers;
+    let remaining = this.#remaining;
+    let at = start;
+    while (at < end && !this.#paused) {
+      if (remaining === 0) {
+        at = chunks.read(input, at, this.#offset);
+        if (chunks.size === 0) this.#state = TRAILERS;
+        if (chunks.size <= 0) break;
+        remaining = chunks.size;
+        if (at === end) break;
+      }
+      const length = Math.min(remaining, end - at);
+      handlers.onBody?.(new View(buffer, byteOffset + at, length));
+      remaining -= length;
+      at += length;
+    }
+    this.#remaining = remaining;
+    return at;
+  }
+
+  #readTrailers(input: Uint8Array, start: number): number {
     if (this.#scanner === undefined) {
       if (start + 1 < input.length && input[start] === 0x0d && input[start + 1] === 0x0a) {
         this.#state = END_DUE;

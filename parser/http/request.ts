@@ -14,18 +14,14 @@ import type { Section } from './section.js';
 import { checkCodings, keepsAlive } from './traits.js';
 import type { Handlers, ParserOptions, RequestHead } from './types.js';
 
-const METHODS = ['GET', 'POST', 'PUT', 'HEAD', 'DELETE', 'PATCH', 'OPTIONS', 'CONNECT'];
+const METHODS = ['POST', 'PUT', 'HEAD', 'DELETE', 'PATCH', 'OPTIONS', 'CONNECT'];
 const AFTER_TARGET = ' HTTP/1.1\r\n'.length;
 
 /** Common methods come back as constants, which cost nothing to make and little to compare. */
 function methodOf(text: string): string {
-  for (let index = 0; index < METHODS.length; index++) {
-    const method = METHODS[index];
-    let at = 0;
-    while (at < method.length && text.charCodeAt(at) === method.charCodeAt(at)) at++;
-    if (at === method.length && text.charCodeAt(at) === 0x20) return method;
-  }
-  return text.slice(0, text.indexOf(' '));
+  if (text.startsWith('GET') && text.charCodeAt(3) === 0x20) return 'GET';
+  const method = text.slice(0, text.indexOf(' '));
+  return METHODS.find((known) => known === method) ?? method;
 }
 
 /** Turns the bytes that a client sends into requests. It does not check Host. */

@@ -33,14 +33,14 @@ const BEFORE_COLON = 12;
 const LAST_LF = 13;
 const DONE = 14;
 
-function skipToken(input: Buffer, start: number, end: number): number {
+function skipToken(input: Uint8Array, start: number, end: number): number {
   let at = start;
   while (at < end && IS_TCHAR[input[at]] === 1) at++;
   return at;
 }
 
 /** Skips bytes from `lowest` up, other than DEL. */
-function skipVisible(input: Buffer, start: number, end: number, lowest: number): number {
+function skipVisible(input: Uint8Array, start: number, end: number, lowest: number): number {
   let at = start;
   while (at < end && input[at] >= lowest && input[at] !== DEL) at++;
   return at;
@@ -80,7 +80,7 @@ export class Scanner {
   /** Where in the stream the target, version or status that is being read starts. */
   #wordOffset = 0;
   #isStrictForm = true;
-  /** The bytes from earlier calls. */
+  /** The section's bytes so far. */
   #kept = NO_BYTES;
 
   constructor(rules: Rules, kind: 'head' | 'trailers', offset: number) {
@@ -98,7 +98,7 @@ export class Scanner {
   }
 
   /** Returns the index of the first byte not taken. `base` is the stream offset of `input[0]`. */
-  scan(input: Buffer, start: number, base: number): number {
+  scan(input: Uint8Array, start: number, base: number): number {
     const end = Math.min(input.length, this.#limit - base);
     let at = start;
     while (at < end && this.#state !== DONE) {
@@ -112,9 +112,9 @@ export class Scanner {
       const offset = base + at++;
       this.#state = state < REASON ? this.#stepStart(byte, offset) : this.#stepField(byte, offset);
     }
-    if (this.#state === DONE) this.#finish(input, start, at, base);
-    else if (at < input.length) throw this.#tooLong();
-    else if (this.#state > EMPTY_LINE_LF) this.#keep(input, start, at, base);
+    if (this.#state !== DONE && at < input.length) throw this.#tooLong();
+    if (this.#state > EMPTY_LINE_LF) this.#keep(input, start, at, base);
+    if (this.#state === DONE) this.#finish(base + at - this.offset);
     return at;
   }
 
@@ -240,26 +240,20 @@ export class Scanner {
   }
 
   /** Appends the section's bytes up to `end` to those kept. Doubling keeps the cost linear. */
-  #keep(input: Buffer, start: number, end: number, base: number): void {
+  #keep(input: Uint8Array, start: number, end: number, base: number): void {
     const shift = base - this.offset;
     if (end + shift > this.#kept.length) {
-      const larger = Buffer.allocUnsafe(Math.max(2 * (end + shift), 256));
+      const larger = Buffer.allocUnsafe(Math.max(end + shift, 2 * this.#kept.length));
       larger.set(this.#kept);
       this.#kept = larger;
     }
     const from = Math.max(start, -shift);
-    if (end - from > 32) input.copy(this.#kept, from + shift, from, end);
+    if (end - from > 32) this.#kept.set(input.subarray(from, end), from + shift);
     else for (let at = from; at < end; at++) this.#kept[at + shift] = input[at];
   }
 
-  #finish(input: Buffer, start: number, end: number, base: number): void {
-    let text: string;
-    if (this.#kept === NO_BYTES) {
-      text = input.toString('latin1', this.offset - base, end);
-    } else {
-      this.#keep(input, start, end, base);
-      text = this.#kept.toString('latin1', 0, base + end - this.offset);
-    }
+  #finish(length: number): void {
+    const text = this.#kept.toString('latin1', 0, length);
     const marks = this.#marks;
     this.section = this.#isStrictForm
       ? unreadSection(text, marks, marks)

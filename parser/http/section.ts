@@ -31,7 +31,7 @@ export function scanWholeHead(input: Uint8Array, start: number, rules: Rules): S
   if (marks.length >> 1 > rules.maxFields) return undefined;
   const traits = kernel.traits();
   return {
-    text: kernel.text(length),
+    text: kernel.text(start, length),
     marks,
     wireMarks: marks,
     traits,

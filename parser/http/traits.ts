@@ -14,6 +14,7 @@ import {
   OTHER_CODINGS,
   UPGRADE,
 } from '../kernel/assembly/layout.js';
+import { findLine, valueAt } from './fields.js';
 import type { Rules } from './rules.js';
 import type { Section } from './section.js';
 import { hasToken, isToken, matchesAt, trimBlanks } from './tokens.js';
@@ -84,7 +85,7 @@ export function workOutTraits(head: Section, rules: Rules, offset: number): void
   for (let line = 0; line < marks.length - 1; line += 2) {
     const name = knownName(text, marks[line], marks[line + 1]);
     if (name === undefined) continue;
-    const value = trimBlanks(text, marks[line + 1] + 1, marks[line + 2] - 2);
+    const value = valueAt(text, marks, line);
     switch (name) {
       case 'connection':
         if (hasToken(value, 'close')) traits |= CLOSE;
@@ -133,10 +134,8 @@ export function checkCodings(head: Section, isOld: boolean, rules: Rules, offset
     head.traits |= CLOSE;
     return;
   }
-  const { text, marks } = head;
-  let line = 0;
-  while (knownName(text, marks[line], marks[line + 1]) !== 'transfer-encoding') line += 2;
-  throw rules.refusal('INVALID_TRANSFER_ENCODING', cause, offset + marks[line]);
+  const line = findLine(head.text, head.marks, 'transfer-encoding', 0);
+  throw rules.refusal('INVALID_TRANSFER_ENCODING', cause, offset + head.marks[line]);
 }
 
 /** Whether a connection outlives a message with these traits (RFC 9112 §9.3). */

@@ -1,5 +1,5 @@
-// Finds the end of a run of bytes of one class, 16 or 32 bytes at a time.
-// No class holds NUL, and a NUL follows the input, so no loop needs a bound.
+// Classifies bytes 16 at a time. No class holds NUL, and a NUL follows the input, so no loop needs
+// a bound, and whatever an earlier scan left beyond the input decides nothing.
 
 // A class of ASCII bytes is a table by low nibble, with one bit for each high nibble.
 /** tchar (RFC 9110 §5.6.2). */
@@ -14,30 +14,60 @@ export const HOST = memory.data<u8>(
 );
 const HIGH_NIBBLE_BIT = memory.data<u8>([1, 2, 4, 8, 16, 32, 64, 128, 0, 0, 0, 0, 0, 0, 0, 0], 16);
 
+/** `byte` in every lane. V8 would build a vector constant anew at each use; a load is cheaper. */
+@inline
+export function lanes(table: usize): v128 {
+  return v128.load8_splat(table);
+}
+const LOW_NIBBLE = memory.data<u8>([15]);
+const ONE = memory.data<u8>([1]);
+const AFTER_SPACE = memory.data<u8>([0x21]);
+export const CASE_BIT = memory.data<u8>([0x20]);
+
 /** The address of the first byte from `start` on that is not in the class `table`. */
+@inline
 export function skipClass(start: usize, table: usize): usize {
+  const nibble = lanes(LOW_NIBBLE);
   let at = start;
   while (true) {
     const bytes = v128.load(at);
-    const rows = i8x16.swizzle(v128.load(table), v128.and(bytes, i8x16.splat(15)));
-    const bits = i8x16.swizzle(v128.load(HIGH_NIBBLE_BIT), i8x16.shr_u(bytes, 4));
+    const rows = i8x16.swizzle(v128.load(table), v128.and(bytes, nibble));
+    const high = v128.and(i16x8.shr_u(bytes, 4), nibble);
+    const bits = i8x16.swizzle(v128.load(HIGH_NIBBLE_BIT), high);
     const stops = i8x16.bitmask(i8x16.eq(v128.and(rows, bits), i8x16.splat(0)));
     if (stops !== 0) return at + ctz(stops);
     at += 16;
   }
 }
 
-function stopsIn(bytes: v128, highest: v128): i32 {
-  return i8x16.bitmask(v128.or(i8x16.le_u(bytes, highest), i8x16.eq(bytes, i8x16.splat(0x7f))));
-}
-
 /** The address of the first byte from `start` on that is DEL, or at most `highest`. */
+@inline
 export function skipAbove(start: usize, highest: i8): usize {
   const limit = i8x16.splat(highest);
   let at = start;
   while (true) {
-    const stops = stopsIn(v128.load(at), limit) | (stopsIn(v128.load(at, 16), limit) << 16);
+    const bytes = v128.load(at);
+    const stops = i8x16.bitmask(v128.or(i8x16.le_u(bytes, limit), i8x16.eq(bytes, i8x16.splat(0x7f))));
     if (stops !== 0) return at + ctz(stops);
-    at += 32;
+    at += 16;
   }
+}
+
+/** Adding 1 makes DEL and all above it negative or 0, so one signed comparison finds them too. */
+@inline
+function unprintable16(bytes: v128, one: v128, limit: v128): u64 {
+  return <u32>i8x16.bitmask(i8x16.lt_s(i8x16.add(bytes, one), limit));
+}
+
+/** A bit for each of the 64 bytes at `at` that is not printable ASCII. */
+@inline
+export function unprintable(at: usize): u64 {
+  const one = lanes(ONE);
+  const limit = lanes(AFTER_SPACE);
+  return (
+    unprintable16(v128.load(at), one, limit) |
+    (unprintable16(v128.load(at, 16), one, limit) << 16) |
+    (unprintable16(v128.load(at, 32), one, limit) << 32) |
+    (unprintable16(v128.load(at, 48), one, limit) << 48)
+  );
 }

@@ -1,7 +1,7 @@
 // Spots the fields that decide framing, and reads their everyday values.
 // Anything rarer is only flagged: parser/http/traits.ts holds the full rules.
 
-import { HOST, skipClass } from './bytes';
+import { CASE_BIT, HOST, lanes, skipClass } from './bytes';
 import {
   CHUNKED,
   CLOSE,
@@ -15,24 +15,19 @@ import {
   UNUSUAL,
 } from './layout';
 
-/** Four characters of a literal as a little-endian word. */
-function wordOf(text: string, index: i32): u32 {
-  const units = v128.load64_zero(changetype<usize>(text) + (index << 1));
-  return i32x4.extract_lane(i8x16.narrow_i16x8_u(units, units), 0);
-}
-
 /**
- * Whether the bytes at `at` spell `word` (lower case, four letters or more) in any case.
+ * Whether the bytes at `at` spell `word` (lower case, at most 16 letters) in any case.
  * Setting bit 5 would also turn CR into `-`, but the line is known to hold none.
  */
+@inline
 function spells(at: usize, word: string): bool {
-  const last = word.length - 4;
-  for (let index = 0; index < last; index += 4) {
-    if ((load<u32>(at + index) | 0x20202020) !== wordOf(word, index)) return false;
-  }
-  return (load<u32>(at + last) | 0x20202020) === wordOf(word, last);
+  const units = changetype<usize>(word); // UTF-16
+  const letters = i8x16.narrow_i16x8_u(v128.load(units), v128.load(units, 16));
+  const wrong = i8x16.ne(v128.or(v128.load(at), lanes(CASE_BIT)), letters);
+  return ctz(i8x16.bitmask(wrong)) >= word.length;
 }
 
+@inline
 function lengthTrait(value: usize, end: usize): i32 {
   if (value === end || end - value > 9) return UNUSUAL; // nine digits fit a word
   let length: u32 = 0;
@@ -45,12 +40,14 @@ function lengthTrait(value: usize, end: usize): i32 {
   return HAS_LENGTH;
 }
 
+@inline
 function connectionTrait(value: usize, end: usize): i32 {
   if (end - value === 10 && spells(value, 'keep-alive')) return KEEP_ALIVE;
   return end - value === 5 && spells(value, 'close') ? CLOSE : UNUSUAL;
 }
 
 /** The trait of one valid field line, or 0. */
+@inline
 export function traitOf(name: usize, colon: usize, end: usize): i32 {
   const value = colon + (load<u8>(colon, 1) === 0x20 ? 2 : 1);
   switch (<i32>(colon - name)) {
@@ -69,7 +66,7 @@ export function traitOf(name: usize, colon: usize, end: usize): i32 {
     case 16:
       return spells(name, 'content-encoding') ? HAS_CONTENT_ENCODING : 0;
     case 17:
-      if (!spells(name, 'transfer-encoding')) return 0;
+      if (!spells(name, 'transfer-') || !spells(name + 9, 'encoding')) return 0;
       return end - value === 7 && spells(value, 'chunked') ? CHUNKED : UNUSUAL;
     default:
       return 0;

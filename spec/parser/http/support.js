@@ -9,11 +9,12 @@ export const bytes = (text) => Buffer.from(text, 'latin1');
 /** Runs `work` with a kernel that declines every head, which leaves them to the plain scanner. */
 export function withoutKernel(work) {
   if (!kernel) return work();
+  const { scan } = kernel;
   kernel.scan = () => 0;
   try {
     return work();
   } finally {
-    delete kernel.scan;
+    kernel.scan = scan;
   }
 }
 
