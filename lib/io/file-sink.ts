@@ -28,6 +28,8 @@ export function randomName(): string {
 
 /** A file being written. End with `commit` or `abort`. Every failure is FILE. */
 export class FileSink {
+  /** Called when a write fails, for a caller that would otherwise wait for more bytes. */
+  onFailure: (() => void) | undefined;
   #filling = EMPTY;
   #spare = EMPTY;
   #filled = 0;
@@ -65,6 +67,8 @@ export class FileSink {
       });
       // A rename would put a plain file in place of a device such as /dev/null.
       if (old && !old.isFile()) return FileSink.inPlace(file);
+      // A rename asks only the folder's permission, and would replace a read-only file.
+      if (old) await fs.promises.access(file, fs.constants.W_OK);
       const path = old ? await fs.promises.realpath(file) : file;
       const removable = join(dirname(path), `.${randomName()}.part`);
       const permissions = mode ?? (old ? old.mode & 0o777 : undefined);
@@ -104,9 +108,8 @@ export class FileSink {
     if (this.#failure) return false;
     const filled = this.#filled + bytes.length;
     if (filled > this.#filling.length) {
-      const larger = Buffer.allocUnsafeSlow(
-        Math.max(filled, Math.min(2 * filled, 2 * BLOCK_BYTES)),
-      );
+      const roomy = Math.min(2 * filled, 2 * BLOCK_BYTES);
+      const larger = Buffer.allocUnsafeSlow(Math.max(filled, roomy, 2 * this.#filled));
       this.#filling.copy(larger, 0, 0, this.#filled);
       this.#filling = larger;
     }
@@ -160,6 +163,7 @@ export class FileSink {
       (error) => {
         this.#writing = undefined;
         this.#failure = error;
+        this.onFailure?.();
       },
     );
   }

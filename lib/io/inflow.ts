@@ -43,8 +43,8 @@ export class Inflow {
   #hold: { canceled?: WireError } | undefined;
   #flowing = true;
   #closed = false;
-  /** A sink is running. A read that it starts must wait to see what it leaves. */
-  #offering = false;
+  /** The read whose sink is running. A read that it starts must wait to see what it leaves. */
+  #offering: Pending | undefined;
 
   constructor(private readonly producer: Producer) {}
 
@@ -54,6 +54,11 @@ export class Inflow {
 
   get busy(): boolean {
     return this.#pending !== undefined || this.#hold !== undefined;
+  }
+
+  /** Whether the queue starts at the stream's next byte, which it may not while a sink runs. */
+  get isSettled(): boolean {
+    return this.#offering === undefined;
   }
 
   /** The stream has ended cleanly, and every byte of it has been read. */
@@ -99,6 +104,8 @@ export class Inflow {
     this.ended = false;
     this.failure = error;
     this.#take()?.reject(error);
+    // What still arrives is dropped, so the producer need not hold it back.
+    this.regulate();
   }
 
   cancel(): void {
@@ -108,9 +115,18 @@ export class Inflow {
     this.#take()?.reject(error);
   }
 
+  /** Identifies the read that is waiting, so that it can tell whether a callback has ended it. */
+  get current(): unknown {
+    return this.#pending;
+  }
+
   /** Ends push mode. */
   release(): void {
-    if (this.#pending?.sink) this.#take()?.resolve(undefined);
+    const pending = this.#pending;
+    if (!pending?.sink) return;
+    this.#take();
+    // A sink that is still running may yet throw.
+    if (pending !== this.#offering) pending.resolve(undefined);
   }
 
   /** Throws unless a read may start; returns its timeout. */
@@ -181,20 +197,23 @@ export class Inflow {
     // A sink may end its own read and start the next.
     for (let last: Pending | undefined; this.#pending && this.#pending !== last; ) {
       last = this.#pending;
-      if (last.attempt) this.#retry(last.attempt);
+      if (last.attempt) this.#retry(last, last.attempt);
       else this.#drainTo(last);
     }
     if (this.failure) this.#take()?.reject(this.failure);
     this.regulate();
   }
 
-  #retry(attempt: Attempt<unknown>): void {
+  // A progress callback inside `attempt` may have ended this read and started another.
+  #retry(pending: Pending, attempt: Attempt<unknown>): void {
     try {
       const result = attempt();
-      if (result !== undefined) this.#take()?.resolve(result);
+      if (result === undefined) return;
+      pending.resolve(result);
     } catch (error) {
-      this.#take()?.reject(error);
+      pending.reject(error);
     }
+    if (this.#pending === pending) this.#take();
   }
 
   #drainTo(pending: Pending): void {
@@ -208,20 +227,22 @@ export class Inflow {
   }
 
   #offer(pending: Pending, view: Buffer): number {
-    this.#offering = true;
+    let taken = 0;
+    this.#offering = pending;
     try {
-      const taken = (pending.sink as Sink)(view);
-      if (taken === view.length) return taken;
+      taken = (pending.sink as Sink)(view);
+      if (taken === view.length && this.#pending === pending) return taken;
       if (!Number.isInteger(taken) || taken < 0 || taken > view.length) {
         throw invalidArgument(`A sink must return how many bytes it took, not ${String(taken)}`);
       }
-      if (this.#pending === pending) this.release();
-      return taken;
+      pending.resolve(undefined);
     } catch (thrown) {
-      this.#take()?.reject(callbackError(thrown, 'The sink'));
-      return 0;
+      taken = 0;
+      pending.reject(callbackError(thrown, 'The sink'));
     } finally {
-      this.#offering = false;
+      this.#offering = undefined;
     }
+    if (this.#pending === pending) this.#take();
+    return taken;
   }
 }

@@ -122,7 +122,11 @@ export class Reader implements AsyncIterable<Buffer> {
       throw invalidArgument(`length must be a whole number that fits a Buffer, not ${length}`);
     }
     const timeoutMs = inflow.check(wait, this.#timeoutMs);
-    if (queue.length > length) return queue.take(length);
+    if (queue.length >= length && inflow.isSettled) {
+      const bytes = queue.take(length);
+      inflow.regulate();
+      return bytes;
+    }
     const attempt = (): Buffer | undefined => {
       if (queue.length >= length) return queue.take(length);
       if (inflow.ended) throw unexpectedEnd(inflow, queue.length, `${length}`);
@@ -163,9 +167,7 @@ export class Reader implements AsyncIterable<Buffer> {
   /** A line that has already arrived, or `undefined`. Never waits. */
   tryReadLine(): string | undefined {
     this.#inflow.check(undefined, Infinity);
-    const line = this.#nextLine(undefined);
-    if (line === undefined) this.#inflow.regulate();
-    return line ?? undefined;
+    return this.#bufferedLine(undefined) ?? undefined;
   }
 
   /** Each line until the end of stream. Waits without limit unless given `timeoutMs`. */
@@ -188,6 +190,7 @@ export class Reader implements AsyncIterable<Buffer> {
     const maxBytes = Math.min(limit, constants.MAX_LENGTH / 2);
     const meter = ProgressMeter.for(options, 'receive', known);
     const attempt = (): Buffer | undefined => {
+      const { current } = inflow;
       const count = Math.min(queue.length, length);
       if ((known ?? count) > maxBytes) throw this.#tooLarge('More than', maxBytes);
       if (meter && count > meter.transferred) meter.add(count - meter.transferred);
@@ -195,7 +198,7 @@ export class Reader implements AsyncIterable<Buffer> {
       if (count < (known ?? 0)) throw unexpectedEnd(inflow, count, `${length}`);
       meter?.finish();
       // The progress callback may have canceled this read or closed the stream.
-      return inflow.busy ? queue.take(count) : undefined;
+      return inflow.current === current ? queue.take(count) : undefined;
     };
     const timeoutMs = inflow.check(options, this.#timeoutMs);
     const bytes = await inflow.until(attempt, timeoutMs, options, length);
@@ -254,11 +257,18 @@ export class Reader implements AsyncIterable<Buffer> {
   #readLine(options: LineOptions | undefined, fallbackMs: number): Promise<string | null> {
     try {
       const timeoutMs = this.#inflow.check(options, fallbackMs);
-      const line = this.#nextLine(options);
+      const line = this.#bufferedLine(options);
       return line === undefined ? this.#awaitLine(options, timeoutMs) : Promise.resolve(line);
     } catch (error) {
       return Promise.reject(error);
     }
+  }
+
+  #bufferedLine(options: LineOptions | undefined): string | null | undefined {
+    if (!this.#inflow.isSettled) return undefined;
+    const line = this.#nextLine(options);
+    this.#inflow.regulate();
+    return line;
   }
 
   #awaitLine(options: LineOptions | undefined, timeoutMs: number): Promise<string | null> {

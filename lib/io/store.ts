@@ -28,10 +28,13 @@ export async function store(
   fallbackMs: number,
 ): Promise<number> {
   const timeoutMs = inflow.check(plan, fallbackMs);
+  // Opening would truncate a file that nothing can be stored in.
+  if (inflow.failure && inflow.queue.length === 0 && inflow.isSettled) throw inflow.failure;
   const { length = Infinity } = plan;
   const eol = plan.convertEol ? new EolConverter() : undefined;
   return inflow.hold(async (throwIfCanceled) => {
     const file = await open();
+    file.onFailure = () => inflow.release();
     const meter = ProgressMeter.for(plan, 'receive', plan.length ?? plan.total);
     let stored = 0;
     let failure: unknown;

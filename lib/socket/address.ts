@@ -21,6 +21,15 @@ export function bareHost(host: string): string {
   return host.startsWith('[') && host.endsWith(']') ? host.slice(1, -1) : host;
 }
 
+/** libuv would cut a longer path short, and use another file. */
+export function checkPath(path: string): void {
+  if (typeof path !== 'string' || path === '') throw invalidArgument('path must name a socket');
+  const most = process.platform === 'linux' ? 107 : 103;
+  if (process.platform !== 'win32' && Buffer.byteLength(path) > most) {
+    throw invalidArgument(`path must be at most ${most} bytes long for a Unix socket`);
+  }
+}
+
 export function checkPort(name: string, port: number | undefined, lowest: 0 | 1): number {
   if (port !== undefined && Number.isInteger(port) && port >= lowest && port <= 65535) return port;
   throw invalidArgument(`${name} must be a whole number from ${lowest} to 65535, not ${port}`);

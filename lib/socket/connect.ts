@@ -6,13 +6,13 @@ import { invalidArgument, messageOf, WireError } from '../../parser/errors.js';
 import { Timer } from '../io/clock.js';
 import { networkError, systemCode } from '../io/system-error.js';
 import { checkWait, DEFAULT_TIMEOUT_MS, type Wait, Watch } from '../io/wait.js';
-import { bareHost, checkPort, formatAddress } from './address.js';
+import { bareHost, checkPath, checkPort, formatAddress } from './address.js';
 import { outgoingSocket } from './internals.js';
 import { Link } from './link.js';
 import { checkSocketOptions, Socket, type SocketOptions } from './socket.js';
 import { clientHandshake } from './tls-client.js';
 import type { TlsOptions } from './tls-options.js';
-import { type TcpOptions, tune } from './tune.js';
+import { checkTcpOptions, type TcpOptions, tune } from './tune.js';
 
 /** RFC 8305 §5. */
 const STAGGER_MS = 250;
@@ -42,12 +42,14 @@ export async function connect(options: ConnectOptions): Promise<Socket> {
   const { path, tls, localAddress, localPort } = options;
   const host = bareHost(options.host ?? 'localhost');
   const port = path === undefined ? checkPort('port', options.port, 1) : 0;
+  if (path !== undefined) checkPath(path);
   if (localPort !== undefined) checkPort('localPort', localPort, 0);
   if (localPort && options.reservedPort) throw invalidArgument('Give localPort or reservedPort');
   if (localAddress !== undefined && !net.isIP(localAddress)) {
     throw invalidArgument(`localAddress must be an IP address, not ${localAddress}`);
   }
   checkSocketOptions(options);
+  checkTcpOptions(options);
   const name = path ?? formatAddress({ address: host, port });
   const handshake = tls && clientHandshake(tls === true ? {} : tls, host, name);
   const link = await new Promise<Link>((resolve, reject) => {

@@ -84,6 +84,11 @@ export class DatagramSocket implements AsyncIterable<Datagram>, AsyncDisposable 
     });
     // A receive error reports an earlier datagram that found nobody, which UDP does not promise.
     udp.on('error', ignore);
+    // node:cluster closes the socket itself when a worker is told to disconnect.
+    udp.on('close', () => {
+      this.#closing ??= Promise.resolve();
+      this.#inbox.close();
+    });
   }
 
   /** The next datagram. Waits without limit unless given `timeoutMs`. */

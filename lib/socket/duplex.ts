@@ -4,13 +4,14 @@ import { Duplex } from 'node:stream';
 import type { Link } from './link.js';
 
 /** The stream sets no timeouts: its user has its own. */
-export function duplexOf(link: Link): Duplex {
-  const { inflow, outbox } = link;
+export function duplexOf(link: Link, autoDestroy = true): Duplex {
+  const { inflow, outbox, turns } = link;
   const next = (): Buffer | null | undefined => {
     if (inflow.queue.length > 0) return inflow.queue.take(inflow.queue.length);
     return inflow.ended ? null : undefined;
   };
   const duplex = new Duplex({
+    autoDestroy,
     async read() {
       try {
         this.push(await inflow.until(next, inflow.check(undefined, Infinity)));
@@ -18,16 +19,17 @@ export function duplexOf(link: Link): Duplex {
         failAfterBuffered(error as Error);
       }
     },
-    write(chunk: Buffer, _encoding, done) {
-      outbox.addBytes(chunk);
-      outbox.room(Infinity).then(() => done(), done);
+    writev(writes, done) {
+      const send = (): Promise<void> => {
+        for (const { chunk } of writes) outbox.addBytes(chunk);
+        return outbox.flush(Infinity);
+      };
+      report(turns.after(send), done);
     },
     final(done) {
-      link.end(Infinity).then(() => done(), done);
+      report(link.end(Infinity), done);
     },
     destroy(error, done) {
-      // Writes that were reported as done may still be waiting for the end of the turn.
-      outbox.sendBatch();
       link.destroy();
       done(error);
     },
@@ -36,6 +38,18 @@ export function duplexOf(link: Link): Duplex {
   const failAfterBuffered = (error: Error): void => {
     if (duplex.readableLength === 0) duplex.destroy(error);
     else duplex.prependOnceListener('data', () => setImmediate(failAfterBuffered, error));
+  };
+  // So does a failed write. While someone is reading, the peer's last words go first.
+  const report = (writing: Promise<void>, done: (error?: Error) => void): void => {
+    const onFailed = (error: Error): void => {
+      const fail = (): void => {
+        duplex.off('end', fail).off('pause', fail).off('close', fail);
+        done(error);
+      };
+      if (!duplex.readableFlowing || !duplex.readable) fail();
+      else duplex.on('end', fail).on('pause', fail).on('close', fail);
+    };
+    writing.then(() => done(), onFailed);
   };
   return duplex;
 }

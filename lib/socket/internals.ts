@@ -43,7 +43,15 @@ function onRead(this: Carried, length: number, buffer: Uint8Array): boolean {
  * Writes below the Writable machinery, which would destroy the socket on a write error and so
  * drop a reply that has already arrived.
  */
-class DirectTransport extends Transport {
+abstract class DirectTransport extends Transport {
+  /** -1 where there is none, as on Windows. */
+  readonly #fd = (this.wire && handleOf(this.wire)?.fd) ?? -1;
+
+  /** Once the socket is destroyed, the number may belong to another connection. */
+  protected get fd(): number {
+    return this.wire?.destroyed ? -1 : this.#fd;
+  }
+
   override write(data: string | Uint8Array): number {
     const text = typeof data === 'string';
     const slice = text ? data : Buffer.from(sliceOf(data));
@@ -54,15 +62,13 @@ class DirectTransport extends Transport {
     return slice.length;
   }
 
-  /** The kernel keeps the error of a reset that libuv took for a clean end; one more read gets it. */
   override confirmEnd(): void {
-    const fd = this.wire && handleOf(this.wire)?.fd;
-    if (fd === undefined || fd < 0) {
+    if (this.fd < 0) {
       super.confirmEnd();
       return;
     }
     try {
-      fs.readSync(fd, sharedRead().buffer as Buffer, 0, 1, null);
+      this.probe();
     } catch (error) {
       if (systemCode(error) === 'ECONNRESET') {
         this.onClose(error);
@@ -71,16 +77,41 @@ class DirectTransport extends Transport {
     }
     this.receiver.onEnd();
   }
+
+  /** Throws the error that the kernel holds for the descriptor, if it holds one. */
+  protected abstract probe(): void;
+}
+
+/** TLS, over any carrier. */
+class SecureTransport extends DirectTransport {
+  #failure: unknown;
+
+  override write(data: string | Uint8Array): number {
+    if (this.#failure) throw this.#failure;
+    return super.write(data);
+  }
+
+  // Not a read, which could take a byte that belongs to an outer layer.
+  protected probe(): void {
+    try {
+      fs.writeSync(this.fd, '');
+    } catch (error) {
+      // Once Node has failed to send a session ticket, it never answers another write.
+      this.#failure = error;
+      if (!this.stream.writableEnded) setImmediate(() => this.busy && this.written(error));
+      throw error;
+    }
+  }
 }
 
 /** Plain TCP or a Unix socket. */
 class PlainTransport extends DirectTransport {
-  /** -1 on Windows, where sockets have no descriptor. */
-  readonly #fd: number;
-
   constructor(stream: net.Socket) {
     super(stream, stream);
-    this.#fd = handleOf(stream)?.fd ?? -1;
+  }
+
+  protected probe(): void {
+    fs.readSync(this.fd, sharedRead().buffer as Buffer, 0, 1, null);
   }
 
   // `onread` needs no listener, and is already reading.
@@ -91,14 +122,14 @@ class PlainTransport extends DirectTransport {
    * Only when the kernel's buffer is full does libuv get a slice, to tell us when there is room.
    */
   override write(data: string | Uint8Array): number {
-    // Once destroyed, the number may belong to another connection.
-    if (this.#fd < 0 || this.stream.destroyed) return super.write(data);
+    const { fd } = this;
+    if (fd < 0) return super.write(data);
     let sent = 0;
     try {
       sent =
         typeof data === 'string'
-          ? fs.writeSync(this.#fd, data, null, 'latin1')
-          : fs.writeSync(this.#fd, data, 0, Math.min(data.length, 2 ** 30));
+          ? fs.writeSync(fd, data, null, 'latin1')
+          : fs.writeSync(fd, data, 0, Math.min(data.length, 2 ** 30));
     } catch (error) {
       if (!/^(EAGAIN|ENOBUFS)$/.test(systemCode(error))) throw error;
     }
@@ -119,7 +150,7 @@ export function outgoingSocket(): [net.Socket, () => Transport] {
 
 /** The transport of a TLS socket, whose handshake is done. */
 export function secureTransport(stream: Duplex, wire: net.Socket | undefined): Transport {
-  return internalsAllowed() ? new DirectTransport(stream, wire) : new Transport(stream, wire);
+  return internalsAllowed() ? new SecureTransport(stream, wire) : new Transport(stream, wire);
 }
 
 /** Gives `accept` each connection of a plain server that is listening. */

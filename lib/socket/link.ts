@@ -2,31 +2,50 @@
 // and decides what each way of ending means for both.
 
 import { WireError } from '../../parser/errors.js';
+import { now, Timer } from '../io/clock.js';
 import { Inflow, type Producer } from '../io/inflow.js';
 import { networkError, systemCode } from '../io/system-error.js';
 import { handled } from '../io/wait.js';
 import { type Address, formatAddress, NO_ADDRESS } from './address.js';
-import { Outbox, type OutboxOwner } from './outbox.js';
+import { DONE, Outbox, type OutboxOwner } from './outbox.js';
 import type { Receiver, Transport } from './transport.js';
 import { Turns } from './turns.js';
+
+/** About TCP's first window (RFC 6928): this much is on the wire as soon as it is written. */
+const LINGER_ABOVE_BYTES = 16 * 1024;
+const LINGER_QUIET_MS = 2000;
+const LONGEST_LINGER_MS = 30_000;
+const LOST = { code: 'ERR_STREAM_PREMATURE_CLOSE' };
+
+/** A promise that is only made when someone asks for it. `true` stands for one that has resolved. */
+class Latch {
+  open!: () => void;
+  readonly promise = new Promise<void>((resolve) => {
+    this.open = resolve;
+  });
+}
+
+function opened(latch: Latch | true | undefined): true {
+  if (latch instanceof Latch) latch.open();
+  return true;
+}
 
 export class Link implements Receiver, Producer, OutboxOwner {
   readonly inflow: Inflow = new Inflow(this);
   readonly outbox: Outbox = new Outbox(this);
   readonly turns: Turns = new Turns(this.outbox);
   bytesRead = 0;
-  /** Set once our side is being ended; nothing more may be written. */
-  ending: Promise<void> | undefined;
+  /** Our side is being ended; nothing more may be written. */
+  ending = false;
   /** Stops the stream or handshake that has the write side now. */
   interrupt: ((error: WireError) => void) | undefined;
-  #isClosed = false;
-  #isEnded = false;
-  /** A write saw a reset, which the kernel reports only once: reads would see a clean end. */
-  #reset: unknown;
+  /** Nothing more will come from the peer, or be read if it does. */
+  #silent: Latch | true | undefined;
+  #gone: Latch | true | undefined;
+  #peerEnded = false;
   #local: Address | undefined;
   #remote: Address | undefined;
-  #closed: Promise<void> | undefined;
-  #onClosed: (() => void) | undefined;
+  #closedError: WireError | undefined;
 
   /** `name` is the peer as the caller knows it, for messages; `target` is the host that was dialled. */
   constructor(
@@ -34,6 +53,8 @@ export class Link implements Receiver, Producer, OutboxOwner {
     readonly name?: string,
     readonly target?: string,
   ) {
+    // After a reset the system no longer says who the peer was. Asked now, Node remembers.
+    void transport.wire?.remoteAddress;
     transport.attach(this);
   }
 
@@ -54,11 +75,13 @@ export class Link implements Receiver, Producer, OutboxOwner {
   }
 
   get closed(): Promise<void> {
-    this.#closed ??= new Promise((resolve) => {
-      if (this.#isClosed) resolve();
-      else this.#onClosed = resolve;
-    });
-    return this.#closed;
+    this.#gone ??= new Latch();
+    return this.#gone === true ? DONE : this.#gone.promise;
+  }
+
+  get peerEnded(): Promise<void> {
+    this.#silent ??= new Latch();
+    return this.#silent === true ? DONE : this.#silent.promise;
   }
 
   describe(): string {
@@ -66,7 +89,7 @@ export class Link implements Receiver, Producer, OutboxOwner {
   }
 
   setFlowing(flowing: boolean): void {
-    this.transport.setFlowing(flowing);
+    if (!this.#peerEnded) this.transport.setFlowing(flowing);
   }
 
   onBytes(view: Buffer): void {
@@ -75,93 +98,120 @@ export class Link implements Receiver, Producer, OutboxOwner {
   }
 
   onEnd(): void {
-    if (this.#reset) this.inflow.fail(this.#reset);
+    this.#peerEnded = true;
+    this.#silent = opened(this.#silent);
+    // The kernel reports a reset only once. If a write got it, reads see a clean end.
+    const cause = this.outbox.failure?.cause;
+    if (systemCode(cause) === 'ECONNRESET') this.inflow.fail(cause);
     else this.inflow.end();
-    if (this.outbox.failure || this.#isEnded) this.transport.destroy();
+    this.#closeIfSpent();
   }
 
   onWritten(error?: unknown): void {
     this.outbox.onWritten(error);
+    this.#closeIfSpent();
   }
 
   // The read side stays open: the peer may have sent its reason before it hung up.
   onWriteFailed(error: WireError): void {
-    if (systemCode(error.cause) === 'ECONNRESET') this.#reset = error.cause;
     this.interrupt?.(error);
-    if (this.inflow.ended) this.transport.destroy();
+    this.#closeIfSpent();
   }
 
   onClose(error?: unknown): void {
     const { inflow, outbox } = this;
-    this.#isClosed = true;
-    if (!inflow.ended) inflow.fail(error ?? LOST);
-    // Node closes a stream that has ended both ways, perhaps before it reports our half-close.
-    if (!error && this.ending && this.transport.busy && this.transport.stream.writableFinished) {
-      this.transport.busy = false;
-      outbox.onWritten(undefined);
-    }
+    inflow.fail(error ?? LOST);
     if (!outbox.failure) {
-      this.#stopWriting(
-        error ? networkError(error, outbox.doing()) : (inflow.failure ?? closedError(this)),
-      );
+      const cause = error ?? (this.#peerEnded ? this.#asClosed() : LOST);
+      this.#stopWriting(networkError(cause, outbox.doing()));
     }
-    this.#onClosed?.();
+    this.#silent = opened(this.#silent);
+    this.#gone = opened(this.#gone);
   }
 
   /** Half-closes, after every write that was made before. */
   end(timeoutMs: number): Promise<void> {
-    const { outbox } = this;
-    this.ending ??= handled(
-      this.turns.after(async () => {
-        outbox.end();
-        await outbox.flush(timeoutMs);
-        this.#isEnded = true;
-        if (this.inflow.ended) this.transport.destroy();
-      }),
-    );
-    return this.ending;
+    this.ending = true;
+    return this.turns.after(() => this.#halfClose(timeoutMs));
   }
 
   /** Rejects only if bytes that were still queued could not be sent. */
-  async close(timeoutMs: number): Promise<void> {
-    const { outbox, turns } = this;
-    const flush = (): Promise<void> => outbox.flush(timeoutMs);
-    const hasQueued = !outbox.failure && (turns.busy || !outbox.isEmpty) && !this.#isEnded;
-    // Reads are over, but the peer's bytes are still taken: closing on unread ones sends a reset.
-    this.inflow.close(closedError(this));
-    this.inflow.regulate();
-    try {
-      if (this.transport.needsEnd && !outbox.failure) this.end(timeoutMs);
-      this.ending ??= turns.after(flush);
-      await this.ending;
-    } catch (error) {
-      if (hasQueued && outbox.sent < outbox.accepted) throw error;
-    } finally {
+  close(timeoutMs: number): Promise<void> {
+    const { outbox } = this;
+    const hadFailed = outbox.failure !== undefined;
+    this.ending = true;
+    this.inflow.close(this.#asClosed());
+    this.#silent = opened(this.#silent);
+    const finish = (): Promise<void> =>
+      this.transport.isBare && !this.#mustLinger()
+        ? outbox.flush(timeoutMs)
+        : this.#halfClose(timeoutMs);
+    const onSent = (): Promise<void> | undefined => {
+      if (this.#mustLinger()) return void this.#linger(timeoutMs);
       this.destroy();
+      return this.closed;
+    };
+    const onFailed = async (error: unknown): Promise<void> => {
+      const isCut = !hadFailed && outbox.hasUnsent;
+      // A reset keeps the peer from taking part of the bytes for all of them.
+      this.destroy(isCut);
       await this.closed;
-    }
+      if (isCut) throw error;
+    };
+    return handled(this.turns.after(finish).then(onSent, onFailed));
   }
 
   /** Closes now, dropping what is buffered in both directions. */
-  destroy(reset = false, error: WireError = closedError(this)): void {
+  destroy(reset = false, error: WireError = this.#asClosed()): void {
+    this.transport.destroy(reset);
     this.inflow.close(error);
     this.#stopWriting(error);
-    this.transport.destroy(reset);
+  }
+
+  #halfClose(timeoutMs: number): Promise<void> {
+    if (this.outbox.isEnded) return DONE;
+    this.outbox.end();
+    return this.outbox.flush(timeoutMs);
+  }
+
+  // A byte that arrives for a closed descriptor is answered with a reset, and the kernel then
+  // drops whatever it has not yet delivered (RFC 9112 §9.6 describes the same hazard).
+  #mustLinger(): boolean {
+    const { transport, outbox } = this;
+    return !this.#peerEnded && outbox.accepted > LINGER_ABOVE_BYTES && transport.isTcp;
+  }
+
+  /** Discards what arrives until the peer closes, falls quiet, or has had its time. */
+  #linger(timeoutMs: number): void {
+    const giveUpAt = now() + Math.min(timeoutMs, LONGEST_LINGER_MS);
+    let seen = -1;
+    const onTimeout = (): void => {
+      const left = giveUpAt - now();
+      if (seen === this.bytesRead || left <= 0) this.destroy();
+      else timer.start(Math.min(LINGER_QUIET_MS, left));
+      seen = this.bytesRead;
+    };
+    const timer = new Timer({ onTimeout });
+    onTimeout();
+    this.closed.then(() => timer.stop());
+  }
+
+  #closeIfSpent(): void {
+    if (this.#peerEnded && (this.outbox.isEnded || this.outbox.failure)) this.transport.destroy();
   }
 
   #stopWriting(error: WireError): void {
     this.outbox.close(error);
     this.interrupt?.(error);
   }
-}
 
-const LOST = { code: 'ERR_STREAM_PREMATURE_CLOSE' };
-
-// Every close makes one of these and few are ever seen, so it goes without the cost of a stack.
-function closedError(link: Link): WireError {
-  const { stackTraceLimit } = Error;
-  Reflect.set(Error, 'stackTraceLimit', 0);
-  const error = new WireError('CLOSED', `The connection to ${link.describe()} is closed`);
-  Reflect.set(Error, 'stackTraceLimit', stackTraceLimit);
-  return error;
+  // Every close needs one and few are ever seen, so it goes without the cost of a stack.
+  #asClosed(): WireError {
+    if (this.#closedError) return this.#closedError;
+    const { stackTraceLimit } = Error;
+    Reflect.set(Error, 'stackTraceLimit', 0);
+    this.#closedError = new WireError('CLOSED', `The connection to ${this.describe()} is closed`);
+    Reflect.set(Error, 'stackTraceLimit', stackTraceLimit);
+    return this.#closedError;
+  }
 }

@@ -5,7 +5,14 @@ import net from 'node:net';
 import { countOption } from '../../parser/errors.js';
 import { networkError } from '../io/system-error.js';
 import { DEFAULT_TIMEOUT_MS, durationOption, ignore, type Wait } from '../io/wait.js';
-import { type Address, bareHost, checkPort, formatAddress, NO_ADDRESS } from './address.js';
+import {
+  type Address,
+  bareHost,
+  checkPath,
+  checkPort,
+  formatAddress,
+  NO_ADDRESS,
+} from './address.js';
 import { Inbox } from './inbox.js';
 import { secureTransport, takeConnections, wireOf } from './internals.js';
 import { Link } from './link.js';
@@ -14,7 +21,7 @@ import type { Secured } from './tls-client.js';
 import type { TlsOptions } from './tls-options.js';
 import { createTlsServer } from './tls-server.js';
 import type { Transport } from './transport.js';
-import { type TcpOptions, tune } from './tune.js';
+import { checkTcpOptions, type TcpOptions, tune } from './tune.js';
 
 const BACKLOG = 4096;
 
@@ -53,6 +60,8 @@ export class Listener implements AsyncIterable<Socket>, AsyncDisposable {
   /** @internal */
   constructor(options: ListenOptions) {
     checkSocketOptions(options);
+    checkTcpOptions(options);
+    if (options.path !== undefined) checkPath(options.path);
     this.#options = { ...options };
     this.#backlog = Math.min(countOption('backlog', options.backlog, BACKLOG), 2 ** 31 - 1);
     const doing = (): string => `accepting on ${options.path ?? formatAddress(this.#local)}`;

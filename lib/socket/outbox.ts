@@ -12,6 +12,8 @@ const HIGH_WATER_BYTES = 64 * 1024;
 const BATCHED_BYTES = 16 * 1024;
 /** Up to here, what the transport does not take at once is copied, so borrowed views are safe. */
 const COPIED_BYTES = 1024 * 1024;
+/** A writer whose peer keeps up would never wait. After this much, the loop gets a turn. */
+const BURST_BYTES = 4 * 1024 * 1024;
 
 export const DONE: Promise<void> = Promise.resolve();
 
@@ -62,7 +64,10 @@ export class Outbox {
   #hasLent = false;
   #isDue = false;
   #sending = false;
-  #ending = false;
+  #end: 'no' | 'queued' | 'started' | 'done' = 'no';
+  /** The last write's bytes count as `sent`, but the transport has not yet confirmed them. */
+  #unconfirmed = false;
+  #burstFrom = 0;
 
   constructor(private readonly owner: OutboxOwner) {}
 
@@ -75,7 +80,17 @@ export class Outbox {
   }
 
   get isEmpty(): boolean {
-    return this.accepted === this.sent && !this.owner.transport.busy && !this.#ending;
+    return this.accepted === this.sent && !this.owner.transport.busy && this.#end !== 'queued';
+  }
+
+  /** Whether any byte has yet to reach the operating system, or never will. */
+  get hasUnsent(): boolean {
+    return this.accepted > this.sent || this.#unconfirmed;
+  }
+
+  /** Whether the half-close is complete. */
+  get isEnded(): boolean {
+    return this.#end === 'done';
   }
 
   /** Queues latin1 text. */
@@ -96,7 +111,8 @@ export class Outbox {
     }
   }
 
-  addBytes(bytes: Uint8Array): void {
+  /** With `lend`, the caller leaves `bytes` alone until `room` settles, which saves a copy. */
+  addBytes(bytes: Uint8Array, lend = bytes.length > COPIED_BYTES): void {
     const { length } = bytes;
     if (length <= BATCHED_BYTES) {
       const buffer = Buffer.isBuffer(bytes) ? bytes : Buffer.from(bytes);
@@ -108,15 +124,17 @@ export class Outbox {
     const segment = this.#append(bytes, true);
     this.accepted += length;
     this.#send();
-    if (length <= COPIED_BYTES) own(segment);
-    else this.#hasLent = true;
+    if (lend) this.#hasLent = true;
+    else own(segment);
   }
 
   /** Resolves when the queue has room, or all that it holds now has been sent. */
   room(timeoutMs: number, wait?: Wait): Promise<void> {
     if (this.failure) return handled(Promise.reject(this.failure));
-    if (this.hasRoom && !this.#first) return DONE;
-    return this.#wait(this.accepted, timeoutMs, wait);
+    if (!this.hasRoom || this.#first) return this.#wait(this.accepted, timeoutMs, wait);
+    if (this.sent - this.#burstFrom < BURST_BYTES) return DONE;
+    this.#burstFrom = this.sent;
+    return new Promise((resolve) => setImmediate(resolve));
   }
 
   /** Sends now, and resolves when the operating system has everything. */
@@ -128,7 +146,7 @@ export class Outbox {
 
   /** Half-closes after what is queued. */
   end(): void {
-    this.#ending = true;
+    if (this.#end === 'no') this.#end = 'queued';
     this.#send();
   }
 
@@ -139,7 +157,10 @@ export class Outbox {
 
   onWritten(error: unknown): void {
     if (error) this.#failed(error);
-    else this.#send();
+    if (this.failure) return;
+    this.#unconfirmed = false;
+    if (this.#end === 'started') this.#end = 'done';
+    this.#send();
   }
 
   /** Fails the waiting writers. Their bytes stay queued, since part of them may have left. */
@@ -186,8 +207,8 @@ export class Outbox {
         if (!this.#first) this.#seal();
         if (this.#first) {
           this.#sendFirst(this.#first, transport);
-        } else if (this.#ending) {
-          this.#ending = false;
+        } else if (this.#end === 'queued') {
+          this.#end = 'started';
           transport.end();
         } else {
           break;
@@ -205,6 +226,7 @@ export class Outbox {
     const taken = transport.write(data);
     if (this.failure) return;
     this.sent += taken;
+    this.#unconfirmed = transport.busy;
     if (taken < data.length) {
       segment.data = typeof data === 'string' ? data.slice(taken) : data.subarray(taken);
       return;

@@ -42,7 +42,7 @@ export class Sending {
         for (let at = 0; at < chunk.length; at += PIECE_BYTES) {
           this.#check();
           const piece = chunk.subarray(at, at + PIECE_BYTES);
-          outbox.addBytes(piece);
+          outbox.addBytes(piece, true);
           await outbox.room(timeoutMs, options);
           count += piece.length;
           meter?.add(piece.length);

@@ -20,7 +20,7 @@ import { secure } from './start-tls.js';
 import { clientHandshake, type Handshake } from './tls-client.js';
 import type { TlsOptions } from './tls-options.js';
 import { serverHandshake } from './tls-server.js';
-import { Transport } from './transport.js';
+import { TRANSPORT, Transport } from './transport.js';
 
 /** The settings that a socket starts with. */
 export interface SocketOptions {
@@ -51,6 +51,7 @@ export class Socket extends Reader implements AsyncDisposable {
       throw invalidArgument('Socket.from needs a Duplex');
     }
     if (duplex.readableEncoding) throw invalidArgument('The Duplex must give bytes, not text');
+    if (TRANSPORT in duplex) throw invalidArgument('The Duplex already belongs to a Socket');
     checkSocketOptions(options);
     const wire = duplex instanceof net.Socket ? duplex : undefined;
     return new Socket(new Link(new Transport(duplex, wire)), options);
@@ -93,6 +94,14 @@ export class Socket extends Reader implements AsyncDisposable {
   /** Resolves when the connection is gone, for whatever reason. Never rejects. */
   get closed(): Promise<void> {
     return this.#link.closed;
+  }
+
+  /**
+   * Resolves when the peer has ended or reset, or we have closed, even if bytes are still buffered.
+   * With 64 KiB unread, reading pauses and the peer's end is not seen. Never rejects.
+   */
+  get peerEnded(): Promise<void> {
+    return this.#link.peerEnded;
   }
 
   /**
@@ -154,9 +163,10 @@ export class Socket extends Reader implements AsyncDisposable {
   writeStream(source: Source, options?: Transfer & { length?: number }): Promise<number> {
     return this.#send(options, (sending) => {
       checkSource('source', source);
-      if (options?.length === undefined) return sending.run(chunksOf(source), sizeOf(source));
+      const bytes = typeof source === 'string' ? this.codec.encode(source) : source;
+      if (options?.length === undefined) return sending.run(chunksOf(bytes), sizeOf(bytes));
       const length = countOption('length', options.length, 0);
-      return sending.run(exactly(chunksOf(source), length), length);
+      return sending.run(exactly(chunksOf(bytes), length), length);
     });
   }
 
@@ -179,9 +189,11 @@ export class Socket extends Reader implements AsyncDisposable {
   async startTls(options: TlsOptions & Wait & { isServer?: boolean } = {}): Promise<void> {
     const { target, name } = this.#link;
     const host = target ?? (this.remote.address || 'localhost');
+    // Another name may mean a tunnel, whose far port is unknown: no session is kept for that.
+    const peer = (options.servername ?? host) === target ? name : undefined;
     const handshake = options.isServer
       ? serverHandshake(options)
-      : clientHandshake(options, host, name ?? '');
+      : clientHandshake(options, host, peer ?? '');
     return this.secure(handshake, options);
   }
 
@@ -222,9 +234,12 @@ export class Socket extends Reader implements AsyncDisposable {
     return this.#link.end(this.timeoutMs);
   }
 
-  /** Sends what is queued, then closes. Rejects, closed all the same, if that could not be sent. */
+  /**
+   * Sends what is queued, then closes. Rejects, closed all the same, if that could not be sent.
+   * After a large transfer, `closed` comes later: when the peer has closed too, or fallen quiet.
+   */
   close(): Promise<void> {
-    this.#closing ??= handled(this.#link.close(this.timeoutMs));
+    this.#closing ??= this.#link.close(this.timeoutMs);
     return this.#closing;
   }
 

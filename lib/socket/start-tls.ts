@@ -13,8 +13,8 @@ import type { Handshake, Secured } from './tls-client.js';
 function handOver(link: Link): { lower: Link; carrier: Duplex } {
   const { transport, inflow } = link;
   const lower = new Link(transport, link.name);
-  const { stream, wire } = transport;
-  if (stream === wire && inflow.queue.length + stream.readableLength === 0 && !inflow.ended) {
+  const { stream } = transport;
+  if (transport.isBare && inflow.queue.length + stream.readableLength === 0 && !inflow.ended) {
     // TLS takes the system's socket over, and no byte passes through JavaScript twice.
     transport.detach();
     return { lower, carrier: stream };
@@ -22,9 +22,10 @@ function handOver(link: Link): { lower: Link; carrier: Duplex } {
   // Bytes that were already read must feed the handshake: they may be its start, and if they
   // are plaintext they must never pass for protected data.
   lower.inflow.push(inflow.queue.take(inflow.queue.length));
-  if (inflow.ended) lower.inflow.end();
-  transport.setFlowing(true);
-  return { lower, carrier: duplexOf(lower) };
+  if (inflow.ended) lower.onEnd();
+  lower.setFlowing(true);
+  // A carrier that closed by itself would take with it what TLS has decrypted and not handed on.
+  return { lower, carrier: duplexOf(lower, false) };
 }
 
 /** Nothing may be queued or reading. On failure the link is closed: its bytes are past saving. */

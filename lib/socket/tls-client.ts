@@ -15,7 +15,10 @@ export interface Secured {
   security: SecurityInfo;
 }
 
-/** Starts a handshake on `carrier`, and later calls one of the two. */
+/**
+ * Starts a handshake on `carrier`, and later calls one of the two. `fail` destroys the carrier;
+ * destroying the TLS socket after that, inside OpenSSL's callback, would crash Node.
+ */
 export type Handshake = (
   carrier: Duplex,
   done: (secured: Secured) => void,
@@ -53,12 +56,14 @@ function contextFor(options: TlsOptions): Context {
 /** Throws at once if `options` are unusable. `peer` is 'host:port', or '' if there is no such thing. */
 export function clientHandshake(options: TlsOptions, host: string, peer: string): Handshake {
   const { context, sessions } = loading(() => contextFor(options));
-  const name = options.servername ?? host;
+  const name = options.servername || host;
   // RFC 6066 §3: SNI carries neither an address nor a trailing dot.
   const servername = isIP(name) ? undefined : name.replace(/\.$/, '');
   const key = `${peer} ${name}`;
   return (socket, done, fail) => {
-    const offered = sessions.get(key);
+    const kept = sessions.get(key);
+    // A resumed session is not verified again, so it must not outlive its certificate.
+    const offered = Number(kept?.security.certificate?.expires) > Date.now() ? kept : undefined;
     const stream = nodeTls().connect({
       socket,
       host: name,
@@ -71,7 +76,7 @@ export function clientHandshake(options: TlsOptions, host: string, peer: string)
     });
     let security: SecurityInfo | undefined;
     let ticket: Buffer | undefined;
-    // A resumed session is not verified again, so only a verified one may be kept.
+    // For the same reason, only a verified one is kept.
     const keep = (): void => {
       if (ticket && peer && security?.certificate?.status === 'valid') {
         remember(sessions, key, { ticket, security: structuredClone(security) }, MAX_SESSIONS);
@@ -87,11 +92,15 @@ export function clientHandshake(options: TlsOptions, host: string, peer: string)
       fail(error);
     });
     stream.once('secureConnect', () => {
-      const resumed = offered !== undefined && stream.isSessionReused();
-      security = resumed ? structuredClone(offered.security) : securityOf(stream, servername);
+      security = securityOf(stream, servername);
+      if (offered && stream.isSessionReused()) {
+        const { certificate, keyExchange } = structuredClone(offered.security);
+        security = { ...security, certificate, keyExchange };
+      }
       if (security.certificate?.status !== 'valid' && !options.insecure) {
-        fail(certificateError(stream, peer || name));
+        // In this order: see `Handshake`.
         stream.destroy();
+        fail(certificateError(stream, peer || name));
         return;
       }
       keep();

@@ -48,6 +48,8 @@ export function nodeTls(): typeof import('node:tls') {
 function pemText(name: string, pem: Pem | Pem[] | undefined): string | undefined {
   if (pem === undefined) return undefined;
   const text = [pem].flat().map((one) => Buffer.from(one).toString());
+  // Node takes an empty list for its own, the opposite of trusting nobody.
+  if (text.length === 0 && name === 'ca') throw invalidArgument('tls.ca must not be empty');
   // Node takes a `ca` that is no certificate, such as a path, for an empty list.
   if (text.every((one) => one.includes('-----BEGIN '))) return text.join('\n');
   throw invalidArgument(`tls.${name} must be PEM text or its bytes, not a path or DER`);

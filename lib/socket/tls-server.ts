@@ -42,8 +42,8 @@ export function createTlsServer(
     }
   });
   const refuse = (error: unknown, stream: TLSSocket): void => {
-    fail(stream.authorizationError ? certificateError(stream, 'the client') : error);
     stream.destroy();
+    fail(stream.authorizationError ? certificateError(stream, 'the client') : error);
   };
   return server.on('tlsClientError', refuse);
 }
@@ -59,6 +59,9 @@ export function serverHandshake(options: TlsOptions): Handshake {
   );
   return (carrier, done, fail) => {
     outcome = { done, fail };
+    // The TLS socket copies this setting, and if half-open would wait on for a client that left.
+    carrier.allowHalfOpen = false;
     server.emit('connection', carrier);
+    carrier.allowHalfOpen = true;
   };
 }

@@ -2,10 +2,12 @@
 
 import type { Socket as NetSocket } from 'node:net';
 import type { Duplex } from 'node:stream';
+import { invalidArgument } from '../../parser/errors.js';
+import { systemCode } from '../io/system-error.js';
 
 /** The most that is in flight at once, and so the least progress that a write timeout can see. */
-export const SLICE_BYTES = 64 * 1024;
-export const NO_BYTES: Buffer = Buffer.alloc(0);
+const SLICE_BYTES = 64 * 1024;
+const NO_BYTES: Buffer = Buffer.alloc(0);
 
 /** What a transport reports to. */
 export interface Receiver {
@@ -21,8 +23,11 @@ export interface Receiver {
 export const TRANSPORT: unique symbol = Symbol('wirelathe.transport');
 export type Carried = Duplex & { [TRANSPORT]: Transport };
 
-function onData(this: Carried, chunk: Uint8Array | string): void {
-  this[TRANSPORT].receiver.onBytes(Buffer.isBuffer(chunk) ? chunk : Buffer.from(chunk));
+function onData(this: Carried, chunk: unknown): void {
+  const { receiver } = this[TRANSPORT];
+  if (Buffer.isBuffer(chunk)) receiver.onBytes(chunk);
+  else if (chunk instanceof Uint8Array) receiver.onBytes(Buffer.from(chunk));
+  else this.destroy(invalidArgument('The Duplex must give bytes'));
 }
 
 function onEnd(this: Carried): void {
@@ -100,9 +105,13 @@ export class Transport {
     this.stream.end((error?: unknown) => this.written(error));
   }
 
-  /** Whether closing without `end` would look like a cut to the peer. */
-  get needsEnd(): boolean {
-    return this.stream !== this.wire;
+  /** Whether the stream is the system's socket itself. Any other needs `end` to close cleanly. */
+  get isBare(): boolean {
+    return this.stream === this.wire && !('encrypted' in this.stream);
+  }
+
+  get isTcp(): boolean {
+    return this.wire?.remoteAddress !== undefined;
   }
 
   /**
@@ -111,13 +120,13 @@ export class Transport {
    */
   confirmEnd(): void {
     const { stream } = this;
-    if (stream !== this.wire || this.busy || !stream.writable) {
-      this.receiver.onEnd();
-      return;
-    }
-    stream.write(NO_BYTES, (error) => {
-      if ((error as NodeJS.ErrnoException)?.code !== 'ECONNRESET') this.receiver.onEnd();
-    });
+    const confirm = (error?: unknown): void => {
+      if (systemCode(error) !== 'ECONNRESET') this.receiver.onEnd();
+    };
+    if (!this.isBare || !stream.writable) confirm();
+    // The write in flight fetches it before the turn is over.
+    else if (this.busy) setImmediate(confirm);
+    else stream.write(NO_BYTES, confirm);
   }
 
   onClose(error?: unknown): void {
@@ -130,18 +139,25 @@ export class Transport {
       }
     }
     this.#closed = true;
-    this.stream.destroy();
+    this.#destroyStream();
     this.receiver.onClose(error);
   }
 
   /** With `reset`, a TCP peer sees an error and not an end of stream. */
   destroy(reset = false): void {
-    const { wire } = this;
-    // Only TCP has addresses, and libuv cannot reset a socket that is being shut down.
-    if (reset && wire?.remoteAddress && !wire.destroyed && !this.stream.writableEnded) {
-      wire.resetAndDestroy();
-    }
-    this.stream.destroy();
+    const { stream, wire } = this;
+    // libuv cannot reset a socket that is being shut down, nor Node one that it has encrypted.
+    const canReset = this.isTcp && wire && !wire.destroyed && !('encrypted' in wire);
+    if (reset && canReset && !stream.writableEnded) wire.resetAndDestroy();
+    this.#destroyStream();
+  }
+
+  // Node frees a TLS session at once if its wire is gone, and crashes if OpenSSL is still on the
+  // stack, as it is for code that runs straight after a handshake.
+  #destroyStream(): void {
+    const { stream, wire } = this;
+    if (stream !== wire && wire?.destroyed) setImmediate(() => stream.destroy());
+    else stream.destroy();
   }
 }
 
