@@ -1,0 +1,129 @@
+// What the subcommands share: flags that describe themselves, and readers for their values.
+
+import { readFileSync } from 'node:fs';
+import { parseArgs } from 'node:util';
+import { messageOf } from '../../parser/errors.js';
+import { fileError } from '../io/system-error.js';
+
+/** `signal` fires on Ctrl-C. */
+export type Command = (args: string[], signal: AbortSignal) => Promise<void>;
+
+/** The command line itself is wrong. */
+export class UsageError extends Error {}
+
+interface Flag {
+  short?: string;
+  /** What its value is called in the help. Without one, the flag is a switch. */
+  value?: string;
+  multiple?: true;
+  help: string;
+}
+
+export type Flags = Record<string, Flag>;
+
+export type Values<F extends Flags> = {
+  [Name in keyof F]?: F[Name] extends { multiple: true }
+    ? string[]
+    : F[Name] extends { value: string }
+      ? string
+      : boolean;
+};
+
+/** `usage` names the operands, as in 'upload URL FILE...' or 'serve [DIR]'. */
+export function command<const F extends Flags>(
+  usage: string,
+  flags: F,
+  run: (operands: string[], values: Values<F>, signal: AbortSignal) => Promise<void>,
+): Command {
+  const all: Flags = { ...flags, help: { short: 'h', help: 'show this text' } };
+  return async (args, signal) => {
+    const { positionals, values } = parse(args, all);
+    if (values.help) {
+      console.log(helpText(usage, all));
+      return;
+    }
+    const names = usage.split(' ').slice(1);
+    const missing = names[positionals.length];
+    if (missing && !missing.startsWith('['))
+      throw new UsageError(`Give a ${missing.replace('...', '')}`);
+    if (positionals.length > names.length && !usage.includes('...')) {
+      throw new UsageError(`Too many arguments, at '${positionals[names.length]}'`);
+    }
+    await run(positionals, values as Values<F>, signal);
+  };
+}
+
+function parse(args: string[], flags: Flags): ReturnType<typeof parseArgs> {
+  const options = Object.entries(flags).map(([name, { help: _help, value, ...rest }]) => [
+    name,
+    { type: value ? 'string' : 'boolean', ...rest },
+  ]);
+  try {
+    return parseArgs({ args, options: Object.fromEntries(options), allowPositionals: true });
+  } catch (error) {
+    throw new UsageError(messageOf(error).split(/\.\s/)[0]);
+  }
+}
+
+function helpText(usage: string, flags: Flags): string {
+  const lines = Object.entries(flags).map(([name, { short, value = '', help }]) => {
+    const names = `${short ? `-${short},` : '   '} --${name} ${value}`;
+    return `  ${names.padEnd(30)}${help}`;
+  });
+  return [`Usage: wirelathe ${usage} [options]`, '', ...lines].join('\n');
+}
+
+/** A whole number of at least `lowest`. As in wrk, it may end in k or M. */
+export function count(flag: string, text: string | undefined, lowest = 1): number | undefined {
+  if (text === undefined) return undefined;
+  const [, digits, unit] = /^(\d+)([kM]?)$/.exec(text) ?? [];
+  const value = Number(digits) * (unit === 'M' ? 1e6 : unit === 'k' ? 1e3 : 1);
+  if (value >= lowest) return value;
+  throw new UsageError(`--${flag} needs a whole number, ${lowest} or more, not '${text}'`);
+}
+
+const UNIT_MS: Record<string, number> = { ms: 1, s: 1000, m: 60_000, h: 3_600_000 };
+
+/** Seconds, or as in wrk a number with a unit. */
+export function milliseconds(flag: string, text: string | undefined): number | undefined {
+  if (text === undefined) return undefined;
+  const [, digits, unit = 's'] = /^(\d*\.?\d+)(ms|s|m|h)?$/.exec(text) ?? [];
+  const value = Number(digits) * UNIT_MS[unit];
+  if (value > 0) return value;
+  throw new UsageError(`--${flag} needs a time such as 10, 500ms or 2m, not '${text}'`);
+}
+
+export function credentials(flag: string, text: string): { username: string; password: string } {
+  const colon = text.indexOf(':');
+  if (colon < 0) throw new UsageError(`--${flag} needs user:password`);
+  return { username: text.slice(0, colon), password: text.slice(colon + 1) };
+}
+
+/** 'Name: value' as a pair. Like curl, this sends the bytes that were typed. */
+export function headerPair(text: string): [string, string] {
+  // 'Name;' is curl's way to write a field that is empty.
+  const match = /^([^:;]+)(?::[ \t]*(.*)|;)$/s.exec(Buffer.from(text).toString('latin1'));
+  if (!match) throw new UsageError("--header needs 'Name: value'");
+  return [match[1], match[2] ?? ''];
+}
+
+/** As in curl, a URL without a scheme is http. */
+export function withScheme(url: string): string {
+  return /^[a-z][a-z0-9+.-]*:\/\//i.test(url) ? url : `http://${url}`;
+}
+
+export function fileBytes(file: string | undefined): Buffer | undefined {
+  try {
+    return file === undefined ? undefined : readFileSync(file);
+  } catch (error) {
+    throw fileError(error, 'read', file);
+  }
+}
+
+/** The flags of every command that connects to a server. */
+export const CONNECTION_FLAGS = {
+  header: { short: 'H', value: "'NAME: VALUE'", multiple: true, help: 'send this field' },
+  insecure: { short: 'k', help: 'accept any certificate' },
+  cacert: { value: 'FILE', help: 'trust the authorities in this PEM file' },
+  timeout: { value: 'SECONDS', help: 'the longest silence (20)' },
+} as const;

@@ -1,0 +1,66 @@
+// wirelathe upload
+
+import { basename } from 'node:path';
+import { Form } from '../index.js';
+import { type Command, command, UsageError, withScheme } from './command.js';
+import { SESSION_FLAGS, Session } from './session.js';
+
+const FLAGS = {
+  form: {
+    short: 'F',
+    value: 'NAME=VALUE',
+    multiple: true,
+    help: 'add a field, or a file with NAME=@FILE',
+  },
+  field: { value: 'NAME', help: "the field name of the files ('file')" },
+  put: { help: "send each file by PUT; a URL that ends in / gets the file's name" },
+  ...SESSION_FLAGS,
+} as const;
+
+export const upload: Command = command(
+  'upload URL FILE...',
+  FLAGS,
+  async ([address, ...files], values, signal) => {
+    const url = withScheme(address);
+    const { form = [], field, put } = values;
+    const session = new Session(values, 'send', signal);
+    if (!put) {
+      const body = formOf(form, field ?? 'file', files);
+      return session.run((client) => session.transfer(client, url, { body }));
+    }
+    if (form.length > 0 || field !== undefined)
+      throw new UsageError('--put sends no form: leave out -F and --field');
+    if (files.length > 1 && (session.file !== undefined || !isFolder(url))) {
+      throw new UsageError('--put with several files needs a URL that ends in /, and no -o');
+    }
+    return session.run(async (client) => {
+      for (const file of files) {
+        await session.deliver((await client.putFile(targetOf(url, file), file, { signal })).body);
+      }
+    });
+  },
+);
+
+function formOf(fields: string[], fileField: string, files: string[]): Form {
+  const form = new Form();
+  for (const text of fields) {
+    const [, name, at, value] = /^([^=]+)=(@?)(.*)$/s.exec(text) ?? [];
+    if (name === undefined) throw new UsageError(`--form needs NAME=VALUE, not '${text}'`);
+    if (at) form.file(name, value);
+    else form.field(name, value);
+  }
+  for (const file of files) form.file(fileField, file);
+  return form;
+}
+
+function isFolder(url: string): boolean {
+  return URL.canParse(url) && new URL(url).pathname.endsWith('/');
+}
+
+/** As `curl -T` does it. */
+function targetOf(url: string, file: string): string {
+  if (!isFolder(url)) return url;
+  const target = new URL(url);
+  target.pathname += encodeURIComponent(basename(file));
+  return target.href;
+}

@@ -1,0 +1,67 @@
+import { readFileSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { assert, suite, tempDir } from '../../support/harness.js';
+import { refuses, site, wirelathe } from './wirelathe.js';
+
+const test = suite('wirelathe upload');
+
+function folderWith(files) {
+  const cwd = tempDir();
+  for (const [name, text] of Object.entries(files)) writeFileSync(join(cwd, name), text);
+  return { cwd };
+}
+
+async function echoParts(request, response) {
+  const parts = [];
+  for await (const part of request.parts())
+    parts.push([part.name, part.filename, await part.text()]);
+  response.sendJson(parts);
+}
+
+test('posts fields and files as one form, and prints the reply', async () => {
+  const options = folderWith({ 'a.txt': 'A', 'é b': 'B' });
+  const url = await site(echoParts);
+  const args = [
+    'upload',
+    url,
+    'a.txt',
+    'é b',
+    '-F',
+    'note=x=y',
+    '-F',
+    'extra=@a.txt',
+    '--field',
+    'doc',
+  ];
+  assert.deepEqual(JSON.parse((await wirelathe(args, options)).stdout), [
+    ['note', null, 'x=y'],
+    ['extra', 'a.txt', 'A'],
+    ['doc', 'a.txt', 'A'],
+    ['doc', 'é b', 'B'],
+  ]);
+  assert.equal(
+    (await wirelathe(['upload', url, 'a.txt'], options)).stdout,
+    '[["file","a.txt","A"]]',
+  );
+});
+
+test('--put sends each file, under its name if the URL ends in /', async () => {
+  const options = folderWith({ 'a.txt': 'A', 'b #?': 'B' });
+  const url = await site(async (request, response) => {
+    response.send(`${request.method} ${request.target} ${await request.text()};`);
+  });
+  const both = await wirelathe(['upload', `${url}/d/`, 'a.txt', 'b #?', '--put'], options);
+  assert.equal(both.stdout, 'PUT /d/a.txt A;PUT /d/b%20%23%3F B;');
+  await wirelathe(['upload', `${url}/x`, 'a.txt', '--put', '-o', 'reply'], options);
+  assert.equal(readFileSync(join(options.cwd, 'reply'), 'utf8'), 'PUT /x A;');
+});
+
+test('a missing file or a refusal is one line', async () => {
+  const url = await site((_request, response) => response.send('no', { status: 403 }));
+  for (const mode of [[], ['--put']]) {
+    await refuses(['upload', url, join(tempDir(), 'none'), ...mode], 1, /none: no such file/);
+    await refuses(['upload', url, process.execPath, ...mode], 1, /403 Forbidden/);
+  }
+});
+
+test.run();
