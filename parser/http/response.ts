@@ -1,5 +1,6 @@
 // The response side of the parser (RFC 9112 §4), where framing also depends on the request.
 
+import { invalidArgument } from '../errors.js';
 import {
   CHUNKED,
   HAS_CONTENT_ENCODING,
@@ -37,6 +38,7 @@ export class ResponseParser extends MessageParser<ResponseHead> {
    * differently. Call it for every request, in order. A response that nobody expected answers a GET.
    */
   expect(method: string): void {
+    if (typeof method !== 'string') throw invalidArgument('expect takes the method of a request');
     // Two copies of a full ring, end to end, hold its entries in order from the same index.
     if (this.#awaited === this.#methods.length) this.#methods = this.#methods.concat(this.#methods);
     this.#methods[(this.#first + this.#awaited++) & (this.#methods.length - 1)] = method;

@@ -1,8 +1,9 @@
 // Feeds a parser in pieces, on either scanner, and writes down all that it reports.
 
 import assert from 'node:assert/strict';
-import { ParseError, RequestParser, ResponseParser } from 'wirelathe/parser';
+import { ParseError, RequestParser, ResponseParser, WireError } from 'wirelathe/parser';
 import { kernel } from '../../../dist/parser/kernel/kernel.js';
+import { run } from '../../support/programs.js';
 
 export const bytes = (text) => Buffer.from(text, 'latin1');
 
@@ -82,4 +83,44 @@ export function parseEveryWay(kind, wire, options) {
 /** The properties of `actual` that `wanted` names. */
 export function pick(actual, wanted) {
   return Object.fromEntries(Object.keys(wanted).map((key) => [key, actual?.[key]]));
+}
+
+/**
+ * Adds a test for each `[name, wire, wanted, options]`, parsed every way. `wanted` may name the
+ * `outcome` ('ok' unless it names a `code`), `rest`, the `count` of messages, the `code`, `status`
+ * and `message` of an error, and properties of the last message. A `¦` in `wire` marks the offset
+ * that the error must give.
+ */
+export function testCases(test, kind, cases) {
+  for (const [name, marked, wanted, options] of cases) {
+    test(`${kind}: ${name}`, () => {
+      const result = parseEveryWay(kind, marked.replace('¦', ''), options);
+      const { outcome, rest, messages, error } = result;
+      const actual = { ...messages.at(-1), outcome, rest, count: messages.length, ...error };
+      const { message, ...expected } = wanted;
+      if (!wanted.code) expected.outcome ??= 'ok';
+      if (marked.includes('¦')) expected.offset = marked.indexOf('¦');
+      assert.deepEqual(pick(actual, expected), expected);
+      if (message) assert.match(error.message, message);
+    });
+  }
+}
+
+/** Asserts that `work` throws a WireError with this code, and returns the error. */
+export function thrownBy(work, code) {
+  let error;
+  assert.throws(work, (thrown) => {
+    error = thrown;
+    return thrown instanceof WireError && thrown.code === code;
+  });
+  return error;
+}
+
+/** Runs `source` as a module in a new Node process with these flags, and returns what it prints. */
+export async function runModule(flags, source) {
+  const args = [...flags, '--input-type=module', '--eval', source];
+  const cwd = new URL('.', import.meta.url);
+  const { status, stdout, stderr } = await run(process.execPath, args, { cwd });
+  assert.equal(status, 0, stderr);
+  return stdout;
 }
