@@ -35,7 +35,7 @@ const LATIN1: Codec = {
 };
 
 /** The code pages that iconv-lite does not know by number. */
-const CODE_PAGES: Record<string, string> = {
+const CODE_PAGES: Record<number, string> = {
   1200: 'utf16le',
   1201: 'utf16be',
   10000: 'macintosh',
@@ -59,7 +59,7 @@ export function codecFor(name: string): Codec {
   const plain = String(name)
     .toLowerCase()
     .replace(/[^0-9a-z]/g, '');
-  const key = CODE_PAGES[plain.replace(/^cp/, '')] ?? plain;
+  const key = CODE_PAGES[Number(plain.replace(/^cp/, ''))] ?? plain;
   let codec = codecs.get(key);
   if (!codec) {
     codec = iconvCodec(key, String(name));
@@ -70,7 +70,9 @@ export function codecFor(name: string): Codec {
 
 function iconvCodec(key: string, name: string): Codec {
   const iconv = loadIconv();
-  if (!iconv.encodingExists(key)) throw invalidArgument(`Unknown encoding "${name}"`);
+  // iconv-lite also knows two ways to spell bytes as text, which are not character sets.
+  const isCharset = key !== 'base64' && key !== 'hex' && iconv.encodingExists(key);
+  if (!isCharset) throw invalidArgument(`Unknown encoding "${name}"`);
   const decode = (bytes: Buffer): string => iconv.decode(bytes, key, { stripBOM: false });
   const encode = (text: string): Buffer => iconv.encode(text, key, { addBOM: false });
   return {

@@ -1,6 +1,6 @@
 // Throttled progress reports for one transfer.
 
-import { callbackError } from '../../parser/errors.js';
+import { callbackError, invalidArgument } from '../../parser/errors.js';
 import { now } from './clock.js';
 import type { Wait } from './wait.js';
 
@@ -37,7 +37,10 @@ export class ProgressMeter {
     total: number | undefined,
     transferred = 0,
   ): ProgressMeter | undefined {
-    return options?.onProgress && new ProgressMeter(options, direction, total, transferred);
+    if (!options?.onProgress) return undefined;
+    if (typeof options.onProgress !== 'function')
+      throw invalidArgument('onProgress must be a function');
+    return new ProgressMeter(options, direction, total, transferred);
   }
 
   private constructor(

@@ -279,10 +279,14 @@ export class Reader implements AsyncIterable<Buffer> {
     const codec = options?.encoding === undefined ? this.#codec : codecFor(options.encoding);
     checkHasLines(codec);
     const maxBytes = countOption('maxBytes', options?.maxBytes, MAX_LINE_BYTES);
+    const overflow = options?.overflow ?? 'error';
+    if (overflow !== 'error' && overflow !== 'split') {
+      throw invalidArgument(`overflow must be 'error' or 'split', not ${overflow}`);
+    }
     this.#scanner ??= new LineScanner(this.#inflow.queue);
     let line = this.#scanner.next(codec, maxBytes, this.#inflow.ended);
     if (typeof line === 'string') return line;
-    if (line === TOO_LONG && options?.overflow === 'split') {
+    if (line === TOO_LONG && overflow === 'split') {
       line = this.#scanner.piece(codec, maxBytes);
     }
     if (line === TOO_LONG) throw this.#tooLarge('A line is longer than', maxBytes);

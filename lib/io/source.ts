@@ -1,5 +1,6 @@
 // The kinds of thing that can be sent, seen as chunks of bytes.
 
+import type { Readable } from 'node:stream';
 import { callbackError, invalidArgument, WireError } from '../../parser/errors.js';
 
 /** Bytes to send. A function is called for each attempt, so it can be sent more than once. */
@@ -60,6 +61,12 @@ function open(source: Source): AsyncIterable<Uint8Array> | (string | Uint8Array)
   if (typeof source === 'string' || source instanceof Uint8Array) return [source];
   if (typeof source === 'function') return source();
   return isBlob(source) ? source.stream() : source;
+}
+
+/** Destroys a Node stream that will not be read on. Ending its iterator would wait for its next chunk. */
+export function abandon(source: Source): void {
+  const stream = source as Partial<Readable> | undefined;
+  if (typeof stream?.pipe === 'function') stream.destroy?.();
 }
 
 export function lengthMismatch(declared: number, actual: number): WireError {

@@ -32,10 +32,10 @@ export async function store(
   if (inflow.failure && inflow.queue.length === 0 && inflow.isSettled) throw inflow.failure;
   const { length = Infinity } = plan;
   const eol = plan.convertEol ? new EolConverter() : undefined;
+  const meter = ProgressMeter.for(plan, 'receive', plan.length ?? plan.total);
   return inflow.hold(async (throwIfCanceled) => {
     const file = await open();
     file.onFailure = () => inflow.release();
-    const meter = ProgressMeter.for(plan, 'receive', plan.length ?? plan.total);
     let stored = 0;
     let failure: unknown;
     const sink = (view: Buffer): number => {

@@ -1,5 +1,6 @@
 // Addresses and ports: their shape, their checks, and how they read in messages.
 
+import { isIP } from 'node:net';
 import { invalidArgument } from '../../parser/errors.js';
 
 /** One end of a connection. Where there is no IP address, as on a Unix socket, it is '' and 0. */
@@ -19,6 +20,11 @@ export function bareHost(host: string): string {
   if (typeof host !== 'string' || host === '')
     throw invalidArgument('host must be a name or an address');
   return host.startsWith('[') && host.endsWith(']') ? host.slice(1, -1) : host;
+}
+
+export function checkLocalAddress(address: string | undefined): void {
+  if (address === undefined || isIP(address)) return;
+  throw invalidArgument(`localAddress must be an IP address, not ${address}`);
 }
 
 /** libuv would cut a longer path short, and use another file. */

@@ -6,7 +6,7 @@ import { invalidArgument, messageOf, WireError } from '../../parser/errors.js';
 import { Timer } from '../io/clock.js';
 import { networkError, systemCode } from '../io/system-error.js';
 import { checkWait, DEFAULT_TIMEOUT_MS, type Wait, Watch } from '../io/wait.js';
-import { bareHost, checkPath, checkPort, formatAddress } from './address.js';
+import { bareHost, checkLocalAddress, checkPath, checkPort, formatAddress } from './address.js';
 import { outgoingSocket } from './internals.js';
 import { Link } from './link.js';
 import { checkSocketOptions, Socket, type SocketOptions } from './socket.js';
@@ -45,9 +45,7 @@ export async function connect(options: ConnectOptions): Promise<Socket> {
   if (path !== undefined) checkPath(path);
   if (localPort !== undefined) checkPort('localPort', localPort, 0);
   if (localPort && options.reservedPort) throw invalidArgument('Give localPort or reservedPort');
-  if (localAddress !== undefined && !net.isIP(localAddress)) {
-    throw invalidArgument(`localAddress must be an IP address, not ${localAddress}`);
-  }
+  checkLocalAddress(localAddress);
   checkSocketOptions(options);
   checkTcpOptions(options);
   const name = path ?? formatAddress({ address: host, port });

@@ -2,11 +2,11 @@
 
 import type dgram from 'node:dgram';
 import { once } from 'node:events';
-import { isIPv6 } from 'node:net';
+import { isIP } from 'node:net';
 import { countOption, invalidArgument, WireError } from '../../parser/errors.js';
 import { networkError } from '../io/system-error.js';
 import { handled, ignore, type Wait } from '../io/wait.js';
-import { type Address, bareHost, checkPort, formatAddress } from './address.js';
+import { type Address, bareHost, checkLocalAddress, checkPort, formatAddress } from './address.js';
 import { Inbox } from './inbox.js';
 
 const MAX_QUEUED = 1024;
@@ -42,8 +42,9 @@ export async function openDatagram(options: DatagramOptions = {}): Promise<Datag
     ? { address: bareHost(host ?? 'localhost'), port: checkPort('port', port, 1) }
     : undefined;
   const localPort = checkPort('localPort', options.localPort ?? 0, 0);
+  checkLocalAddress(localAddress);
   const maxQueued = countOption('maxQueued', options.maxQueued, MAX_QUEUED);
-  const type = isIPv6(localAddress ?? peer?.address ?? '') ? 'udp6' : 'udp4';
+  const type = isIP(localAddress ?? peer?.address ?? '') === 6 ? 'udp6' : 'udp4';
   const udp = process
     .getBuiltinModule('node:dgram')
     .createSocket({ type, reuseAddr: options.reuseAddress });
@@ -101,19 +102,7 @@ export class DatagramSocket implements AsyncIterable<Datagram>, AsyncDisposable 
 
   /** Sends one datagram, to `to` or else to the default peer. */
   write(data: string | Uint8Array, to: Address | undefined = this.#peer): Promise<void> {
-    if (!to)
-      return Promise.reject(invalidArgument('No peer: pass `to`, or open with host and port'));
-    const sent = new Promise<void>((resolve, reject) => {
-      if (this.#closing) throw this.#inbox.closedError();
-      const port = checkPort('port', to.port, 1);
-      this.#udp.send(data, port, bareHost(to.address), (error) =>
-        error ? reject(error) : resolve(),
-      );
-    })
-      .catch((error) => {
-        throw networkError(error, `sending to ${formatAddress(to)}`);
-      })
-      .finally(() => this.#sending.delete(sent));
+    const sent = this.#send(data, to).finally(() => this.#sending.delete(sent));
     this.#sending.add(sent);
     return handled(sent);
   }
@@ -134,5 +123,22 @@ export class DatagramSocket implements AsyncIterable<Datagram>, AsyncDisposable 
   /** `close`, for `await using`. */
   [Symbol.asyncDispose](): Promise<void> {
     return this.close();
+  }
+
+  async #send(data: string | Uint8Array, to: Address | undefined): Promise<void> {
+    if (this.#closing) throw this.#inbox.closedError();
+    if (!to) throw invalidArgument('No peer: pass `to`, or open with host and port');
+    const address = bareHost(to.address);
+    const port = checkPort('port', to.port, 1);
+    if (isIP(address) && isIP(address) !== isIP(this.local.address)) {
+      throw invalidArgument(`An IPv${isIP(this.local.address)} socket cannot send to ${address}`);
+    }
+    try {
+      await new Promise<void>((resolve, reject) => {
+        this.#udp.send(data, port, address, (error) => (error ? reject(error) : resolve()));
+      });
+    } catch (error) {
+      throw networkError(error, `sending to ${formatAddress({ address, port })}`);
+    }
   }
 }

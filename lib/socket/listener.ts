@@ -148,13 +148,14 @@ export class Listener implements AsyncIterable<Socket>, AsyncDisposable {
     this.#admit(new Socket(new Link(transport), this.#options));
   }
 
-  #admitSecure({ stream, security }: Secured): void {
+  #admitSecure({ stream, security, resumed }: Secured): void {
     const wire = wireOf(stream, this.#greeting);
     this.#greeting.delete(wire);
     const socket = new Socket(new Link(secureTransport(stream, wire)), this.#options);
     socket.security = security;
-    socket.resumed = stream.isSessionReused();
-    this.#admit(socket);
+    socket.resumed = resumed;
+    // Not yet: see `Handshake`.
+    setImmediate(() => this.#admit(socket));
   }
 
   #admit(socket: Socket): void {

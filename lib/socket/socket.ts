@@ -9,7 +9,7 @@ import { type FileRange, FileSource } from '../io/file-source.js';
 import { checkHasLines } from '../io/lines.js';
 import type { Transfer } from '../io/progress.js';
 import { Reader } from '../io/reader.js';
-import { checkSource, chunksOf, exactly, type Source, sizeOf } from '../io/source.js';
+import { abandon, checkSource, chunksOf, exactly, type Source, sizeOf } from '../io/source.js';
 import { canceledError, checkWait, durationOption, handled, type Wait } from '../io/wait.js';
 import type { Address } from './address.js';
 import { duplexOf } from './duplex.js';
@@ -161,13 +161,15 @@ export class Socket extends Reader implements AsyncDisposable {
 
   /** Sends all of `source` and gives the count. With `length`, any other size is `LENGTH_MISMATCH`. */
   writeStream(source: Source, options?: Transfer & { length?: number }): Promise<number> {
-    return this.#send(options, (sending) => {
+    const sent = this.#send(options, (sending) => {
       checkSource('source', source);
       const bytes = typeof source === 'string' ? this.codec.encode(source) : source;
       if (options?.length === undefined) return sending.run(chunksOf(bytes), sizeOf(bytes));
       const length = countOption('length', options.length, 0);
       return sending.run(exactly(chunksOf(bytes), length), length);
     });
+    sent.catch(() => abandon(source));
+    return sent;
   }
 
   /** Sends a regular file, or part of it, and gives the count. A handle is left open. */
@@ -207,9 +209,9 @@ export class Socket extends Reader implements AsyncDisposable {
         await link.outbox.flush(timeoutMs, wait);
         throwIfCanceled();
         checkWait(wait, timeoutMs, link.outbox);
-        const { security, stream } = await secure(link, handshake, timeoutMs, wait.signal);
+        const { security, resumed } = await secure(link, handshake, timeoutMs, wait.signal);
         this.security = security;
-        this.resumed = stream.isSessionReused();
+        this.resumed = resumed;
       }, wait),
     );
   }

@@ -67,7 +67,8 @@ export function secure(
           link.transport = secureTransport(secured.stream, wire);
           link.transport.attach(link);
           link.inflow.regulate();
-          resolve(secured);
+          // Not yet: see `Handshake`.
+          setImmediate(resolve, secured);
         },
         fail,
       );

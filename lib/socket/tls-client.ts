@@ -13,11 +13,13 @@ const MAX_SESSIONS = 256;
 export interface Secured {
   stream: TLSSocket;
   security: SecurityInfo;
+  resumed: boolean;
 }
 
 /**
- * Starts a handshake on `carrier`, and later calls one of the two. `fail` destroys the carrier;
- * destroying the TLS socket after that, inside OpenSSL's callback, would crash Node.
+ * Starts a handshake on `carrier`, and later calls one of the two, perhaps from inside OpenSSL.
+ * There, ending the TLS socket fails and destroying it after its carrier crashes Node, so a
+ * caller's code must not run until the next turn of the loop.
  */
 export type Handshake = (
   carrier: Duplex,
@@ -93,7 +95,8 @@ export function clientHandshake(options: TlsOptions, host: string, peer: string)
     });
     stream.once('secureConnect', () => {
       security = securityOf(stream, servername);
-      if (offered && stream.isSessionReused()) {
+      const resumed = stream.isSessionReused();
+      if (offered && resumed) {
         const { certificate, keyExchange } = structuredClone(offered.security);
         security = { ...security, certificate, keyExchange };
       }
@@ -104,7 +107,7 @@ export function clientHandshake(options: TlsOptions, host: string, peer: string)
         return;
       }
       keep();
-      done({ stream, security });
+      done({ stream, security, resumed });
     });
   };
 }

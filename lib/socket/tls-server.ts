@@ -38,7 +38,7 @@ export function createTlsServer(
     if (options.requestCert && !options.insecure && security.certificate?.status !== 'valid') {
       refuse(undefined, stream);
     } else {
-      done({ stream, security });
+      done({ stream, security, resumed: stream.isSessionReused() });
     }
   });
   const refuse = (error: unknown, stream: TLSSocket): void => {

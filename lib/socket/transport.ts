@@ -139,7 +139,7 @@ export class Transport {
       }
     }
     this.#closed = true;
-    this.#destroyStream();
+    this.stream.destroy();
     this.receiver.onClose(error);
   }
 
@@ -149,15 +149,7 @@ export class Transport {
     // libuv cannot reset a socket that is being shut down, nor Node one that it has encrypted.
     const canReset = this.isTcp && wire && !wire.destroyed && !('encrypted' in wire);
     if (reset && canReset && !stream.writableEnded) wire.resetAndDestroy();
-    this.#destroyStream();
-  }
-
-  // Node frees a TLS session at once if its wire is gone, and crashes if OpenSSL is still on the
-  // stack, as it is for code that runs straight after a handshake.
-  #destroyStream(): void {
-    const { stream, wire } = this;
-    if (stream !== wire && wire?.destroyed) setImmediate(() => stream.destroy());
-    else stream.destroy();
+    stream.destroy();
   }
 }
 

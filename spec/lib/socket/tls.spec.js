@@ -151,7 +151,7 @@ for (const maxVersion of ['TLSv1.2', 'TLSv1.3']) {
       const visiting = visit(listener, { tls: { ...trust, ...client, maxVersion } });
       const accepted = owned(await listener.accept());
       accepted.write('hi\n');
-      setImmediate(() => accepted.end());
+      accepted.end();
       await visiting;
       const { subject, status } = accepted.security.certificate;
       assert.deepEqual([subject, status, accepted.resumed], ['CN=client.test', 'valid', resumed]);
@@ -228,7 +228,7 @@ test('a corrupt record is a TLS error, after the bytes before it', async () => {
   await fails(socket.read(), 'TLS');
 });
 
-// Each of these runs while OpenSSL is on the stack, where freeing the session crashes Node.
+// Node would crash if any of this ran inside OpenSSL's callback.
 test('a connection can be rejected or reset straight after its handshake', async () => {
   const listener = await listening({ tls: server });
   for (let round = 0; round < 20; round++) {

@@ -1,0 +1,176 @@
+// Push mode, above all with sinks that call back into their socket.
+
+import { assert, fails, sleep, suite, until } from '../../support/harness.js';
+import { fedSocket } from '../../support/transports.js';
+
+const test = suite('push mode');
+
+/** Runs `body` with the bytes buffered before `consume`, and with them arriving after it. */
+function bothWays(name, body) {
+  for (const isBuffered of [true, false]) {
+    test(`${name} (${isBuffered ? 'buffered' : 'arriving'})`, async () => {
+      const [socket, stream] = fedSocket({ timeoutMs: 2000 });
+      await sleep(1);
+      if (isBuffered) stream.push('one\ntwo\n');
+      else setImmediate(() => stream.push('one\ntwo\n'));
+      await body(socket, stream);
+    });
+  }
+}
+
+bothWays('a sink that throws fails its own call, and takes nothing', async (socket) => {
+  const cause = new Error('oops');
+  const throwing = socket.consume(() => {
+    throw cause;
+  });
+  assert.equal((await fails(throwing, 'CALLBACK', /The sink threw: oops/)).cause, cause);
+  for (const count of [undefined, -1, 1.5, 99, Promise.resolve(1)]) {
+    await fails(
+      socket.consume(() => count),
+      'INVALID_ARGUMENT',
+      /how many bytes/,
+    );
+  }
+  assert.equal(await socket.readLine(), 'one');
+});
+
+const nextReads = {
+  readLine: (socket) => socket.readLine(),
+  readExactly: (socket) => socket.readExactly(3),
+  consume: (socket) =>
+    new Promise((resolve) => socket.consume((view) => resolve(view.toString('utf8', 0, 3)) ?? 3)),
+};
+for (const [name, read] of Object.entries(nextReads)) {
+  bothWays(
+    `a sink may stop and start ${name}, which sees what it leaves`,
+    async (socket, stream) => {
+      let next;
+      await socket.consume(() => {
+        socket.stopConsuming();
+        stream.push('three\n');
+        next = read(socket);
+        return 4;
+      });
+      assert.equal(`${await next}`, 'two');
+      stream.push(null);
+      assert.match(`${await socket.readStream()}`, /^\n?three\n$/);
+    },
+  );
+}
+
+bothWays('a sink that starts a read and then throws does not fail that read', async (socket) => {
+  let next;
+  const throwing = socket.consume(() => {
+    socket.stopConsuming();
+    next = socket.readLine();
+    throw new Error('oops');
+  });
+  await fails(throwing, 'CALLBACK');
+  assert.equal(await next, 'one');
+});
+
+bothWays('a read from a sink that has not stopped is BUSY', async (socket) => {
+  let next;
+  await socket.consume(() => {
+    next = fails(socket.read(), 'BUSY');
+    return 0;
+  });
+  await next;
+});
+
+bothWays('a sink may stop after taking everything', async (socket, stream) => {
+  await socket.consume((view) => socket.stopConsuming() ?? view.length);
+  stream.push('more');
+  assert.equal(`${await socket.read()}`, 'more');
+});
+
+bothWays('a sink may cancel or abort, and its count still holds', async (socket) => {
+  await fails(
+    socket.consume(() => socket.cancel() ?? 2),
+    'CANCELED',
+  );
+  const controller = new AbortController();
+  const aborting = (view) => controller.abort() ?? view.length;
+  assert.equal(await socket.readLine(), 'e');
+  await fails(socket.consume(aborting, { signal: controller.signal }), 'CANCELED');
+  assert.equal(socket.buffered, 0);
+});
+
+for (const call of ['close', 'destroy']) {
+  bothWays(`a sink may ${call} its socket`, async (socket) => {
+    await fails(
+      socket.consume(() => (socket[call]() ? 1 : 2)),
+      'CLOSED',
+    );
+    assert.equal(socket.buffered, 0);
+    await socket.closed;
+  });
+}
+
+bothWays('ends with the stream, after the last byte', async (socket, stream) => {
+  let text = '';
+  await socket.consume((view) => {
+    if (text === '') stream.push(null);
+    text += view;
+    assert.equal(socket.ended, false);
+    return view.length;
+  });
+  assert.deepEqual([text, socket.ended], ['one\ntwo\n', true]);
+});
+
+bothWays('ends with an error or a timeout, after the last byte', async (socket, stream) => {
+  const takeAll = (view) => view.length;
+  await fails(socket.consume(takeAll, { timeoutMs: 30 }), 'TIMEOUT');
+  assert.equal(socket.buffered, 0);
+  const consuming = socket.consume(takeAll);
+  stream.destroy(new Error('cable cut'));
+  await fails(consuming, 'NETWORK', /cable cut while reading from the peer/);
+});
+
+test('stopConsuming leaves any other read alone', async () => {
+  const [socket, stream] = fedSocket();
+  const reading = socket.readLine();
+  socket.stopConsuming();
+  stream.push('line\n');
+  assert.equal(await reading, 'line');
+});
+
+test('a Buffer that was read is not changed by later bytes, nor they by it', async () => {
+  const [socket, stream] = fedSocket();
+  for (const piece of ['ab', 'c', 'd', 'e']) stream.push(piece);
+  await until(() => socket.buffered === 5);
+  (await socket.peek()).fill('!');
+  const first = await socket.read(2);
+  stream.push('fg');
+  assert.equal(`${first}`, 'ab');
+  first.fill('!');
+  assert.equal(`${await socket.readExactly(5)}`, 'cdefg');
+});
+
+test('bad arguments are refused, and read nothing', async () => {
+  const [socket, stream] = fedSocket();
+  stream.push('kept');
+  for (const call of [
+    () => socket.read(0),
+    () => socket.read(-1),
+    () => socket.read(1, { timeoutMs: 0 }),
+    () => socket.read(1, { signal: {} }),
+    () => socket.readInto(new Uint8Array(0)),
+    () => socket.readInto([0]),
+    () => socket.readExactly(1.5),
+    () => socket.readExactly(2 ** 60),
+    () => socket.readUntil(''),
+    () => socket.readLine({ maxBytes: Number.NaN }),
+    () => socket.readLine({ overflow: 'wrap' }),
+    () => socket.readStream({ onProgress: true }),
+    () => socket.storeStream(undefined),
+    () => socket.consume('sink'),
+    () => Object.assign(socket, { timeoutMs: 0 }),
+  ]) {
+    await fails(call, 'INVALID_ARGUMENT');
+  }
+  assert.equal((await socket.readExactly(0)).length, 0);
+  assert.equal(`${await socket.read()}`, 'kept');
+});
+
+test.run();

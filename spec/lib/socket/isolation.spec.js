@@ -1,0 +1,85 @@
+// Many connections share one read buffer, and none may see another's bytes.
+
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { certificates } from '../../support/certificates.js';
+import { linux, withoutLeaks } from '../../support/faults.js';
+import { assert, sleep, suite, tempDir } from '../../support/harness.js';
+import { dial, listening, pattern, sameBytes, socketPair } from '../../support/transports.js';
+
+const test = suite('isolation');
+const { ca, server } = await certificates();
+
+/** Ways to read a whole stream. Each keeps what it was given while other sockets are read. */
+const readers = [
+  (socket) => socket.readStream(),
+  async (socket) => {
+    const chunks = [];
+    for await (const chunk of socket) chunks.push(await sleep(1, chunk));
+    return Buffer.concat(chunks);
+  },
+  async (socket) => {
+    let first;
+    await socket.consume((view) => {
+      first = Buffer.from(view.subarray(0, 1));
+      return socket.stopConsuming() ?? 1;
+    });
+    await sleep(20);
+    return Buffer.concat([first, await socket.readStream()]);
+  },
+  async (socket, file) => {
+    await socket.storeStream(file);
+    return readFileSync(file);
+  },
+];
+
+async function echo(socket) {
+  await socket.consume((view) => {
+    socket.write(view);
+    return view.length;
+  });
+  await socket.close();
+}
+
+for (const [name, count, serverTls, clientTls] of [
+  ['plain', 200],
+  ['TLS', 100, server, { ca: ca.cert }],
+]) {
+  test(`${count} ${name} connections get their own bytes back`, { needs: [linux] }, async () => {
+    const listener = await listening({ tls: serverTls });
+    const folder = tempDir();
+    const exchange = async (tag) => {
+      const bytes = pattern(1 + ((tag * 7919) % 300_000), tag);
+      const socket = await dial(listener, { tls: clientTls });
+      const reading = readers[tag % readers.length](socket, join(folder, `${tag}`));
+      for (let at = 0, size = tag + 1; at < bytes.length; at += size, size *= 3) {
+        await socket.write(bytes.subarray(at, at + size));
+        await sleep(1);
+      }
+      socket.end();
+      sameBytes(await reading, bytes);
+    };
+    const both = (_, tag) => Promise.all([exchange(tag), listener.accept().then(echo)]);
+    await withoutLeaks(() => Promise.all(Array.from({ length: count }, both)));
+  });
+}
+
+test("a late write never reaches the connection that got its socket's descriptor", async () => {
+  const [old] = await socketPair();
+  old.write('stale');
+  old.destroy();
+  const [a, b] = await socketPair();
+  old.write(pattern(100_000));
+  await Promise.all([a.end(), b.end()]);
+  assert.deepEqual([await a.read(), await b.read()], [null, null]);
+});
+
+test('the room behind a large Buffer that was read holds nothing but zeros', async () => {
+  const [a, b] = await socketPair();
+  b.write(Buffer.alloc(3_000_001, 1));
+  b.end();
+  const { buffer, byteOffset, length } = await a.readStream();
+  assert.ok(new Uint8Array(buffer, byteOffset + length).every((byte) => byte === 0));
+});
+
+test.run();
