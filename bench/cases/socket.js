@@ -35,7 +35,7 @@ function startSender(kind, blocks) {
  * @param {string} ours
  */
 async function* lineRow(kind, title, ours) {
-  const blocks = 150;
+  const blocks = kind === 'ascii' ? 300 : 100;
   const lines = `${BLOCKS[kind]()}`.split('\r\n').slice(0, -1);
   const expected = [lines.length * blocks, lines.join('').length * blocks];
   const sender = await startSender(kind, blocks);

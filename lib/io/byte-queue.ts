@@ -1,5 +1,5 @@
 // The one read buffer: bytes that have arrived and are not yet read, in one piece.
-// Bytes once read are never overwritten, so `take` can give them away without a copy.
+// What `take` has given away is never overwritten, so it needs no copy.
 
 const EMPTY: Buffer = Buffer.alloc(0);
 
@@ -10,6 +10,8 @@ export class ByteQueue {
   end = 0;
   /** How many bytes have left the queue: a position that survives its moving in memory. */
   position = 0;
+  /** Part of `bytes` has been given away. */
+  #isShared = false;
 
   get length(): number {
     return this.end - this.start;
@@ -17,20 +19,7 @@ export class ByteQueue {
 
   /** Copies `view` in. `expected` is the length that the reader is waiting for, if it knows. */
   append(view: Uint8Array, expected = Infinity): void {
-    const { length } = this;
-    if (view.length > this.bytes.length - this.end) {
-      const needed = length + view.length;
-      // Room is only made in step with what has arrived: a peer's claim reserves nothing.
-      const capacity = Math.max(
-        needed,
-        Math.min(expected === Infinity ? 2 * length : 4 * length, expected),
-      );
-      const larger = capacity === needed ? Buffer.allocUnsafe(needed) : Buffer.alloc(capacity);
-      if (length > 0) this.bytes.copy(larger, 0, this.start, this.end);
-      this.bytes = larger;
-      this.start = 0;
-      this.end = length;
-    }
+    if (view.length > this.bytes.length - this.end) this.#makeRoom(view.length, expected);
     this.bytes.set(view, this.end);
     this.end += view.length;
   }
@@ -43,7 +32,7 @@ export class ByteQueue {
     if (later.length > 0) this.append(later);
   }
 
-  /** The first `count` bytes, which stay in the queue. */
+  /** The first `count` bytes, which stay in the queue. Valid until the next `append`. */
   view(count: number = this.length): Buffer {
     return count === this.bytes.length
       ? this.bytes
@@ -52,6 +41,7 @@ export class ByteQueue {
 
   take(count: number): Buffer {
     const taken = this.view(count);
+    this.#isShared = true;
     this.skip(count);
     return taken;
   }
@@ -67,5 +57,20 @@ export class ByteQueue {
   /** Where `needle` first is among the bytes from `from` to `to`, or -1. */
   indexOf(needle: number | Uint8Array, from: number, to: number): number {
     return this.view(Math.min(to, this.length)).indexOf(needle, from);
+  }
+
+  #makeRoom(arriving: number, expected: number): void {
+    const { bytes, length } = this;
+    const needed = length + arriving;
+    // Fresh memory costs a page fault for every 4 KiB, so a reader of lines keeps using the same.
+    if (this.#isShared || needed > bytes.length || length > arriving) {
+      // Room is only made in step with what has arrived: a peer's claim reserves nothing.
+      const ample = expected === Infinity ? 2 * length : Math.min(4 * length, expected);
+      this.bytes = ample > needed ? Buffer.alloc(ample) : Buffer.allocUnsafe(needed);
+      this.#isShared = false;
+    }
+    if (length > 0) bytes.copy(this.bytes, 0, this.start, this.end);
+    this.start = 0;
+    this.end = length;
   }
 }

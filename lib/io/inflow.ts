@@ -155,12 +155,15 @@ export class Inflow {
       });
     } finally {
       this.#hold = undefined;
+      this.regulate();
     }
   }
 
   /** Pauses or resumes the producer to suit what is buffered and who is waiting. */
   regulate(): void {
-    const flowing = this.#pending !== undefined || this.queue.length < HIGH_WATER_BYTES;
+    // Between the waits of a held read, bytes are better left in the kernel than copied aside.
+    const hasRoom = this.queue.length < HIGH_WATER_BYTES && !this.#hold;
+    const flowing = this.#pending !== undefined || hasRoom;
     if (flowing === this.#flowing) return;
     this.#flowing = flowing;
     this.producer.setFlowing(flowing);

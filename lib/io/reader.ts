@@ -161,7 +161,8 @@ export class Reader implements AsyncIterable<Buffer> {
 
   /** The next line, without CR, LF or NUL. A last line needs no ending; after it comes `null`. */
   readLine(options?: LineOptions): Promise<string | null> {
-    return this.#readLine(options, this.#timeoutMs);
+    // Not async: a buffered line then costs one promise and no closure.
+    return Promise.resolve(this.#line(options, this.#timeoutMs));
   }
 
   /** A line that has already arrived, or `undefined`. Never waits. */
@@ -172,7 +173,7 @@ export class Reader implements AsyncIterable<Buffer> {
 
   /** Each line until the end of stream. Waits without limit unless given `timeoutMs`. */
   lines(options?: LineOptions): AsyncIterableIterator<string> {
-    return iterate(() => this.#readLine(options, Infinity));
+    return iterate(() => this.#line(options, Infinity));
   }
 
   /** Each chunk until the end of stream, waiting without limit. Leaving the loop closes nothing. */
@@ -253,12 +254,11 @@ export class Reader implements AsyncIterable<Buffer> {
     return inflow.until(attempt, inflow.check(wait, this.#timeoutMs), wait);
   }
 
-  // Not async: a buffered line then costs one promise and no closure.
-  #readLine(options: LineOptions | undefined, fallbackMs: number): Promise<string | null> {
+  #line(options: LineOptions | undefined, fallbackMs: number): Next<string> {
     try {
       const timeoutMs = this.#inflow.check(options, fallbackMs);
       const line = this.#bufferedLine(options);
-      return line === undefined ? this.#awaitLine(options, timeoutMs) : Promise.resolve(line);
+      return line === undefined ? this.#awaitLine(options, timeoutMs) : line;
     } catch (error) {
       return Promise.reject(error);
     }
@@ -299,10 +299,16 @@ export class Reader implements AsyncIterable<Buffer> {
   }
 }
 
+/** A value, or `null` at the end: at once if it is there, or else later. */
+type Next<T> = T | null | Promise<T | null>;
+
 /** An iterator over what `next` gives, until `null`. An async generator would be twice as slow. */
-export function iterate<T>(next: () => Promise<T | null>): AsyncIterableIterator<T> {
+export function iterate<T>(next: () => Next<T>): AsyncIterableIterator<T> {
   return {
-    next: () => next().then(toResult),
+    next() {
+      const value = next();
+      return value instanceof Promise ? value.then(toResult) : Promise.resolve(toResult(value));
+    },
     [Symbol.asyncIterator]() {
       return this;
     },

@@ -6,12 +6,14 @@ import net from 'node:net';
 import type { Duplex } from 'node:stream';
 import { systemCode } from '../io/system-error.js';
 import { type Carried, sliceOf, TRANSPORT, Transport } from './transport.js';
+import { type TcpOptions, tune } from './tune.js';
 
 const READ_BUFFER_BYTES = 256 * 1024;
 
 interface Handle {
   fd?: number;
   useUserBuffer?: unknown;
+  setNoDelay?(enable: boolean): number;
   onconnection?(status: number, handle: Handle): void;
 }
 
@@ -153,12 +155,23 @@ export function secureTransport(stream: Duplex, wire: net.Socket | undefined): T
   return internalsAllowed() ? new SecureTransport(stream, wire) : new Transport(stream, wire);
 }
 
-/** Gives `accept` each connection of a plain server that is listening. */
-export function takeConnections(server: net.Server, accept: (transport: Transport) => void): void {
-  server.on('connection', (stream) => accept(new Transport(stream, stream)));
+/** Gives `accept` each connection of a plain server that is listening, with `options` applied. */
+export function takeConnections(
+  server: net.Server,
+  options: TcpOptions,
+  accept: (transport: Transport) => void,
+): void {
+  server.on('connection', (stream) => {
+    tune(stream, options);
+    accept(new Transport(stream, stream));
+  });
   const listening = handleOf(server);
   const original = listening?.onconnection;
   if (!listening || typeof original !== 'function' || !internalsAllowed()) return;
+  // On Linux a connection inherits this from its listener, which saves a system call on each.
+  const isInherited =
+    process.platform === 'linux' && listening.setNoDelay?.(Boolean(options.noDelay ?? true)) === 0;
+  const remaining = isInherited ? { ...options, noDelay: false } : options;
   // Accepted sockets have no public `onread`. Taking the handle before Node wraps it also saves
   // a second net.Socket, and leaves `server` nothing to wait for when it closes.
   listening.onconnection = (status, handle) => {
@@ -166,8 +179,9 @@ export function takeConnections(server: net.Server, accept: (transport: Transpor
       original.call(listening, status, handle);
       return;
     }
-    const options = { handle, allowHalfOpen: true, onread: sharedRead() };
-    accept(new PlainTransport(new net.Socket(options as object)));
+    const stream = new net.Socket({ handle, allowHalfOpen: true, onread: sharedRead() } as object);
+    tune(stream, remaining);
+    accept(new PlainTransport(stream));
   };
 }
 

@@ -163,9 +163,9 @@ export class Link implements Receiver, Producer, OutboxOwner {
 
   /** Closes now, dropping what is buffered in both directions. */
   destroy(reset = false, error: WireError = this.#asClosed()): void {
-    this.transport.destroy(reset);
     this.inflow.close(error);
     this.#stopWriting(error);
+    this.transport.destroy(reset);
   }
 
   #halfClose(timeoutMs: number): Promise<void> {

@@ -20,7 +20,6 @@ import { checkSocketOptions, Socket, type SocketOptions } from './socket.js';
 import type { Secured } from './tls-client.js';
 import type { TlsOptions } from './tls-options.js';
 import { createTlsServer } from './tls-server.js';
-import type { Transport } from './transport.js';
 import { checkTcpOptions, type TcpOptions, tune } from './tune.js';
 
 const BACKLOG = 4096;
@@ -76,7 +75,10 @@ export class Listener implements AsyncIterable<Socket>, AsyncDisposable {
     const port = checkPort('port', this.#options.port ?? 0, 0);
     const server = this.#server;
     server.once('listening', () => {
-      if (!tls) takeConnections(server, (transport) => this.#admitPlain(transport));
+      if (tls) return;
+      takeConnections(server, this.#options, (transport) => {
+        this.#admit(new Socket(new Link(transport), this.#options));
+      });
     });
     try {
       server.listen({
@@ -141,11 +143,6 @@ export class Listener implements AsyncIterable<Socket>, AsyncDisposable {
       this.#greeting.add(wire);
       wire.once('close', () => this.#greeting.delete(wire));
     });
-  }
-
-  #admitPlain(transport: Transport): void {
-    tune(transport.wire as net.Socket, this.#options);
-    this.#admit(new Socket(new Link(transport), this.#options));
   }
 
   #admitSecure({ stream, security, resumed }: Secured): void {

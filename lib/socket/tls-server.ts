@@ -2,7 +2,7 @@
 // Always through a tls.Server: a bare TLSSocket with `rejectUnauthorized` lets untrusted clients in.
 
 import type { Server, TLSSocket } from 'node:tls';
-import { invalidArgument } from '../../parser/errors.js';
+import { invalidArgument, WireError } from '../../parser/errors.js';
 import { certificateError, securityOf } from './security.js';
 import type { Handshake, Secured } from './tls-client.js';
 import { contextOptions, loading, nodeTls, type TlsOptions } from './tls-options.js';
@@ -36,7 +36,13 @@ export function createTlsServer(
     const security = securityOf(stream, stream.servername || undefined);
     // Node calls a resumed TLS 1.3 session authorized even if it never had a certificate.
     if (options.requestCert && !options.insecure && security.certificate?.status !== 'valid') {
-      refuse(undefined, stream);
+      refuse(
+        new WireError(
+          'CERTIFICATE',
+          'The client showed no trusted certificate in the TLS handshake',
+        ),
+        stream,
+      );
     } else {
       done({ stream, security, resumed: stream.isSessionReused() });
     }

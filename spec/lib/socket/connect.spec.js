@@ -7,7 +7,14 @@ import { connect } from 'wirelathe/socket';
 import { linux, withoutLeaks } from '../../support/faults.js';
 import { assert, defer, fails, sleep, suite, tempDir, until } from '../../support/harness.js';
 import { freePort, start } from '../../support/programs.js';
-import { dial, listening, owned, socketPair } from '../../support/transports.js';
+import {
+  dial,
+  listening,
+  owned,
+  rawPair,
+  socketPair,
+  withPublicApi,
+} from '../../support/transports.js';
 
 const test = suite('connect');
 
@@ -157,19 +164,26 @@ test('reservedPort finds a free port below 1024, or says that it may not', async
 });
 
 test('sets noDelay by default and keepAlive when asked, on both sides', async () => {
-  const { setNoDelay, setKeepAlive } = net.Socket.prototype;
-  defer(() => Object.assign(net.Socket.prototype, { setNoDelay, setKeepAlive }));
+  // Node has no way to read these back, so watch the calls on its TCP handles.
+  const [, peer] = await rawPair();
+  const handles = Object.getPrototypeOf(peer._handle);
+  const { setNoDelay, setKeepAlive } = handles;
+  defer(() => Object.assign(handles, { setNoDelay, setKeepAlive }));
   const calls = [];
-  net.Socket.prototype.setNoDelay = () => calls.push('noDelay');
-  net.Socket.prototype.setKeepAlive = (_on, delayMs) => calls.push(delayMs);
+  handles.setNoDelay = (isOn) => {
+    if (isOn) calls.push('noDelay');
+    return 0;
+  };
+  handles.setKeepAlive = (_isOn, seconds) => calls.push(seconds);
   for (const [options, expected] of [
-    [{}, ['noDelay']],
-    [{ noDelay: false, keepAlive: true }, [60_000]],
-    [{ noDelay: false, keepAlive: 5 }, [1000]],
-    [{ noDelay: false, keepAlive: Infinity }, [32_767_000]],
+    [{}, 'noDelay'],
+    [{ noDelay: false, keepAlive: true }, 60],
+    [{ noDelay: false, keepAlive: 5 }, 1],
+    [{ noDelay: false, keepAlive: Infinity }, 32_767],
   ]) {
     await socketPair(options, options);
-    assert.deepEqual(calls.splice(0), [...expected, ...expected]);
+    await withPublicApi(() => socketPair(options, options));
+    assert.deepEqual(calls.splice(0), Array(4).fill(expected));
   }
 });
 

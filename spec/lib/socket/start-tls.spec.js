@@ -141,6 +141,21 @@ test('a server refuses an untrusted client, which a bare TLSSocket would let in'
   }
 });
 
+test('resumes a session with the host that was dialled, but not through a tunnel', async () => {
+  const peer = await nodeServer(
+    tls.createServer(server, (stream) => setImmediate(() => stream.end())),
+  );
+  const resumes = async (options) => {
+    const socket = await dial(peer);
+    await socket.startTls({ ...asClient, ...options });
+    await socket.readStream();
+    return socket.resumed;
+  };
+  const tunnel = { servername: 'localhost' };
+  const results = [await resumes(), await resumes(), await resumes(tunnel), await resumes(tunnel)];
+  assert.deepEqual(results, [false, true, false, false]);
+});
+
 test('upgrades over a TLSSocket that Socket.from took over', async () => {
   const listener = await nodeServer(tls.createServer(server));
   const stream = tls.connect({ port: listener.port, host: '127.0.0.1', ...asClient });

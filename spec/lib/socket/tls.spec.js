@@ -87,6 +87,13 @@ test('every list of a bundle loads; a missing one is invalid', { needs: [openssl
   await fails(dial(peer, { tls: { ...trust, crl: other } }), 'CERTIFICATE', /invalid/);
 });
 
+test('expired does not imply trusted: only one fault is told', { needs: [openssl] }, async () => {
+  const peer = await greeter((await peerCertificates()).rsa.expired);
+  await fails(dial(peer, { tls: true }), 'CERTIFICATE');
+  const { security } = await visit(peer, { tls: { insecure: true } });
+  assert.equal(security.certificate.status, 'expired');
+});
+
 test('verifies by default, and names the peer and the phase', async () => {
   const peer = await greeter(server);
   const message = new RegExp(`127.0.0.1:${peer.port} is untrusted.*TLS handshake`);
