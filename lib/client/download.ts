@@ -8,9 +8,10 @@ import type { Agent } from './agent.js';
 import { IDENTITY } from './fields.js';
 import type { RequestOptions } from './options.js';
 import { isAccepted, refusing } from './response.js';
-import { begin, forget, Remnant } from './resume.js';
+import { begin, forget, Remnant, type Rest } from './resume.js';
+import { Skipping } from './skipping.js';
 import { Streaming } from './streamed-response.js';
-import type { Answer, Request } from './types.js';
+import type { Request } from './types.js';
 import { hrefOf } from './url.js';
 
 /** The options of `downloadFile`. */
@@ -31,7 +32,8 @@ export async function download(
   const request = agent.prepare(url, options, { fields: resumes ? [IDENTITY] : undefined }, ignore);
   try {
     if (resumes) return await resume(agent, request, file);
-    return await save(await receive(agent, request), () => FileSink.replacing(file));
+    const { body } = await receive(agent, request);
+    return await save(body, () => FileSink.replacing(file));
   } catch (error) {
     request.call.fail(error as WireError);
     throw error;
@@ -43,66 +45,44 @@ export async function download(
 async function resume(agent: Agent, request: Request, file: string): Promise<number> {
   if (request.fields.get('range') !== undefined) throw invalidArgument('Give Range or resume');
   const url = hrefOf(request.place);
-  const remnant = await Remnant.find(file, url);
-  const body =
-    (remnant && (await receiveRest(agent, request, remnant))) ?? (await receive(agent, request));
-  const { answer } = body;
-  const offset = request.call.resumedAt;
-  const { peer } = answer.place.origin;
-  if (answer.status === 206 && !remnant?.totalIn(answer)) {
-    throw new WireError('PROTOCOL', `${peer} sent a range that was not asked for`);
+  const { body, rest } = await receive(agent, request, await Remnant.find(file, url));
+  const { peer } = body.answer.place.origin;
+  if (rest === undefined) {
+    if (body.answer.status === 206) {
+      throw new WireError('PROTOCOL', `${peer} sent a range that was not asked for`);
+    }
+    const size = await save(body, () => begin(file, url, body.answer));
+    await forget(file);
+    return size;
   }
-  const open = () =>
-    answer.status === 206 ? FileSink.inPlace(file, offset) : begin(file, url, answer);
-  const size = offset + (await save(body, open));
-  const total = remnant?.totalIn(answer) ?? size;
-  if (size >= total) await forget(file);
-  if (size === total) return size;
-  const message = `${peer} sent ${size - offset} bytes for a range of ${total - offset}`;
-  throw new WireError(size < total ? 'UNEXPECTED_EOF' : 'PROTOCOL', message);
+  const { offset, length } = rest;
+  const count = await save(body, () => FileSink.inPlace(file, offset));
+  if (count >= length) await forget(file);
+  if (count === length) return offset + length;
+  const message = `${peer} sent ${count} bytes for a range of ${length}`;
+  throw new WireError(count < length ? 'UNEXPECTED_EOF' : 'PROTOCOL', message);
 }
 
-/** The rest, or else the whole; undefined if the server sent neither. */
-async function receiveRest(
-  agent: Agent,
-  request: Request,
-  remnant: Remnant,
-): Promise<Streaming | undefined> {
-  const { call } = request;
-  const isUseless = (answer: Answer): boolean => {
-    if (remnant.totalIn(answer) === undefined)
-      return answer.status === 206 || answer.status === 416;
-    call.resumedAt = remnant.offset;
-    return false;
-  };
-  return receive(agent, { ...request, fields: request.fields.with(remnant.fields) }, isUseless);
-}
-
-function receive(agent: Agent, request: Request): Promise<Streaming>;
+/** Asks for the rest of `remnant`, if there is one. Without `rest`, the body is the whole. */
 function receive(
   agent: Agent,
   request: Request,
-  isUseless: (answer: Answer) => boolean,
-): Promise<Streaming | undefined>;
-function receive(
-  agent: Agent,
-  request: Request,
-  isUseless?: (answer: Answer) => boolean,
-): Promise<Streaming | undefined> {
+  remnant?: Remnant,
+): Promise<{ body: Streaming; rest: Rest | undefined }> {
   const { call } = request;
+  const ranged = remnant && { ...request, fields: request.fields.with(remnant.fields) };
   return new Promise((resolve, reject) => {
     if (call.failure) throw call.failure;
     call.onFailure = reject;
-    agent.send(request, (answer) => {
-      if (isUseless?.(answer)) {
-        queueMicrotask(() =>
-          answer.flow.abort(new WireError('CANCELED', 'The range was given up')),
-        );
-        return { write: ignore, end: ignore, fail: () => resolve(undefined) };
+    agent.send(ranged ?? request, (answer) => {
+      const rest = remnant?.restIn(answer);
+      if (ranged && !rest && (answer.status === 206 || answer.status === 416)) {
+        return new Skipping(answer.flow, () => resolve(receive(agent, request)));
       }
       if (!isAccepted(answer, call)) return refusing(answer, call);
+      call.resumedAt = rest?.offset ?? 0;
       const body = new Streaming(answer, call);
-      resolve(body);
+      resolve({ body, rest });
       return body;
     });
   });

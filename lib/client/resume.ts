@@ -25,6 +25,12 @@ interface Saved extends Validator {
   total?: number;
 }
 
+/** The part of a resource that is still missing. */
+export interface Rest {
+  offset: number;
+  length: number;
+}
+
 /** The part of a resource that is on disk already. */
 export class Remnant {
   /** Undefined unless `file` was left by a download of `url` that can be continued. */
@@ -54,8 +60,8 @@ export class Remnant {
     this.fields = [field('Range', `bytes=${this.offset}-`), field('If-Range', saved.value)];
   }
 
-  /** The resource's size, if `answer` is exactly the rest. Some servers ignore If-Range. */
-  totalIn({ status, headers }: Answer): number | undefined {
+  /** Undefined unless `answer` is exactly the rest. Some servers ignore If-Range. */
+  restIn({ status, headers }: Answer): Rest | undefined {
     const { name, value, total } = this.saved;
     const range = /^bytes (\d+)-(\d+)\/(\d+)$/i.exec(headers.get('content-range') ?? '');
     if (status !== 206 || !range || isEncoded(headers)) return undefined;
@@ -63,27 +69,29 @@ export class Remnant {
     // RFC 9110 §15.3.7: a 206 repeats the ETag, but need not repeat Last-Modified.
     const current = headers.get(name) ?? (name === 'etag' ? undefined : value);
     const isRest = first === this.offset && last === size - 1 && size === (total ?? size);
-    return isRest && current === value ? size : undefined;
+    return isRest && current === value ? { offset: first, length: size - first } : undefined;
   }
 }
 
 /** Empties `file` for the body of `answer`, and records how to continue it if that is possible. */
 export async function begin(file: string, url: string, answer: Answer): Promise<FileSink> {
-  // In this order, no crash leaves one resource's bytes under another's record.
+  // The record is opened first, so that a denied folder costs nothing, and filled last, so that
+  // no crash leaves one resource's bytes under another's record.
   await forget(file);
-  const sink = await FileSink.inPlace(file);
   const validator = answer.status === 200 ? validatorOf(answer.headers) : undefined;
-  if (validator === undefined) return sink;
+  if (validator === undefined) return FileSink.inPlace(file);
+  const record = await FileSink.creating(recordOf(file));
+  let sink: FileSink | undefined;
   try {
-    const stats = await fs.promises.stat(file);
-    const saved: Saved = { ...validator, subject: subjectOf(url, stats.ino), total: answer.size };
-    if (stats.isFile())
-      await fs.promises.writeFile(recordOf(file), JSON.stringify(saved), { flag: 'wx' });
+    sink = await FileSink.inPlace(file);
+    const subject = subjectOf(url, (await fs.promises.stat(file)).ino);
+    const saved: Saved = { ...validator, subject, total: answer.size };
+    record.write(Buffer.from(JSON.stringify(saved)));
+    await record.commit();
     return sink;
   } catch (error) {
-    await sink.abort();
-    await forget(file);
-    throw fileError(error, 'write', recordOf(file));
+    await Promise.all([record.abort(), sink?.abort()]);
+    throw fileError(error, 'write', file);
   }
 }
 

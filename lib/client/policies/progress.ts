@@ -1,6 +1,7 @@
 // Reports the progress of the final response's body, in bytes as they came over the wire.
 
 import { ProgressMeter } from '../../io/progress.js';
+import { Skipping } from '../skipping.js';
 import type { BodySink, Send } from '../types.js';
 
 export function withProgress(next: Send): Send {
@@ -12,6 +13,7 @@ export function withProgress(next: Send): Send {
     }
     next(request, (answer) => {
       const sink = respond(answer);
+      if (sink instanceof Skipping) return sink;
       const { resumedAt, settings } = call;
       const total = answer.size === undefined ? undefined : resumedAt + answer.size;
       return metered(sink, ProgressMeter.for(settings, 'receive', total, resumedAt));

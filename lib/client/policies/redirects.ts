@@ -1,14 +1,10 @@
 // Follows redirects (RFC 9110 §15.4), working each hop's credentials out anew.
 
 import { callbackError, messageOf, WireError } from '../../../parser/errors.js';
-import { Timer } from '../../io/clock.js';
 import { field, ORIGIN_BOUND } from '../fields.js';
-import type { Answer, BodySink, Flow, Request, Respond, Send } from '../types.js';
+import { Skipping } from '../skipping.js';
+import type { Answer, Request, Respond, Send } from '../types.js';
 import { hrefOf, type Place, parseUrl, percentEncoded, placeOf } from '../url.js';
-
-/** A redirect's body is read only to save its connection, which is not worth more than this. */
-const SKIP_BYTES = 64 * 1024;
-const SKIP_MS = 200;
 
 const BODY_FIELDS = [
   'content-length',
@@ -84,39 +80,4 @@ function destination(answer: Answer, secure: boolean): Place {
 
 function refusal({ status, place }: Answer, why: string): WireError {
   return new WireError('REDIRECT', `Cannot follow the ${status} from ${place.origin.peer}: ${why}`);
-}
-
-/** Drops a body, and then calls `done` once, however the body ended. */
-class Skipping implements BodySink {
-  readonly #timer = new Timer(this);
-  #left = SKIP_BYTES;
-  #isDone = false;
-
-  constructor(
-    private readonly flow: Flow,
-    private readonly done: () => void,
-  ) {
-    this.#timer.start(SKIP_MS);
-  }
-
-  write(view: Buffer): void {
-    this.#left -= view.length;
-    if (this.#left < 0) this.onTimeout();
-  }
-
-  onTimeout(): void {
-    this.flow.abort(new WireError('CANCELED', "A redirect's body was given up"));
-  }
-
-  end(): void {
-    if (this.#isDone) return;
-    this.#isDone = true;
-    this.#timer.stop();
-    // By then the connection is back in its pool.
-    queueMicrotask(this.done);
-  }
-
-  fail(): void {
-    this.end();
-  }
 }

@@ -241,7 +241,7 @@ test('each helper has its method and type', async () => {
   await client.postXml('/', Buffer.from('<a/>'));
   await client.postData('/', 'a b', { bodyEncoding: 'url' });
   await client.putData('/', 'x');
-  await client.putFile('/', file);
+  await newClient().putFile(server.url, file);
   await client.putFile('/', tempFile('').file, { contentType: 'a/b' });
   assert.deepEqual(
     server.requests.map((r) => `${r.method} ${r.headers['content-type']} ${r.body}`),
