@@ -1,0 +1,66 @@
+// `npm run soak -- [--seconds 300] [--connections 10000] [--seed N]`: mixed traffic on loopback.
+// Fails on a wrong or lost reply, or if memory or descriptors grow.
+
+import assert from 'node:assert/strict';
+import { mkdtempSync, readdirSync, rmSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { parseArgs } from 'node:util';
+import { certificates } from '../support/certificates.js';
+import { until } from '../support/harness.js';
+import { FILE_TAGS, usage } from './tags.js';
+import { startSite, Traffic } from './traffic.js';
+
+const SAMPLES = 15;
+const flag = (fallback) => ({ type: 'string', default: String(fallback) });
+const options = { seconds: flag(300), connections: flag(10_000), seed: flag(Date.now()) };
+const { values } = parseArgs({ options });
+const [seconds, connections, seed] = Object.keys(options).map((name) => Number(values[name]));
+
+const folder = mkdtempSync(join(tmpdir(), 'wirelathe-soak-'));
+process.on('exit', () => rmSync(folder, { recursive: true, force: true }));
+const { ca, server } = await certificates();
+const site = await startSite(server, folder);
+const sample = async () => ({ server: await site.ask(), client: usage() });
+const idle = await sample();
+// At most 1,500 batches a second, however many users there are.
+const traffic = new Traffic({ urls: site.urls, ca: ca.cert, seed, thinkMs: connections * 1.3 + 1 });
+console.log(`${connections} connections for ${seconds} s, seed ${seed}`);
+
+const running = traffic.run(connections);
+const samples = [];
+for (let n = 1; n <= SAMPLES; n++) {
+  await Promise.race([running, sleep((seconds * 1000) / SAMPLES)]);
+  const now = await sample();
+  assert.deepEqual(now.server.faults, []);
+  samples.push(now);
+  const sides = Object.entries(now).map(
+    ([side, { heldMiB, residentMiB, descriptors }]) =>
+      `${side} ${heldMiB.toFixed(0)} MiB held, ${residentMiB.toFixed(0)} resident, ${descriptors} open`,
+  );
+  console.log(`${traffic.counts.replies} replies; ${sides.join('; ')}`);
+}
+traffic.stop();
+await running;
+
+for (const side of ['server', 'client']) {
+  // The first third is the ramp. A leak would raise the floor from the second third to the last.
+  const floor = (key, from) =>
+    Math.min(...samples.slice(from, from + SAMPLES / 3).map((one) => one[side][key]));
+  for (const [key, slack] of [
+    ['heldMiB', 1.1],
+    ['residentMiB', 1.25],
+    ['descriptors', 1.05],
+  ]) {
+    const [middle, last] = [floor(key, SAMPLES / 3), floor(key, (2 * SAMPLES) / 3)];
+    assert.ok(last <= middle * slack + 2, `The ${side}'s ${key} grew from ${middle} to ${last}`);
+  }
+  await until(async () => (await sample())[side].descriptors <= idle[side].descriptors);
+}
+assert.equal(readdirSync(folder).length, FILE_TAGS.length, 'no upload is left behind');
+await site.stop();
+const { replies, bytes, disconnects } = traffic.counts;
+console.log(
+  `Passed: ${replies} replies (${(bytes / 1e9).toFixed(1)} GB) checked, ${disconnects} disconnects`,
+);

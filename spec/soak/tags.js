@@ -1,0 +1,26 @@
+// What both sides of the soak share.
+
+import { descriptors } from '../support/faults.js';
+
+/** The files that the server has, with their sizes. */
+export const FILE_TAGS = [
+  ['small', 700],
+  ['medium', 40_000],
+  ['large', 700_000],
+];
+
+/** `size` bytes that only this tag gives. */
+export function tagged(tag, size) {
+  return Buffer.alloc(size, `${tag}|`);
+}
+
+/** What this process holds, after a collection if the run allows one. */
+export function usage() {
+  globalThis.gc?.();
+  const { heapUsed, arrayBuffers, rss } = process.memoryUsage();
+  return {
+    heldMiB: (heapUsed + arrayBuffers) / 2 ** 20,
+    residentMiB: rss / 2 ** 20,
+    descriptors: descriptors().length,
+  };
+}
