@@ -14,6 +14,7 @@ import {
   serveFiles,
   serve as startServer,
 } from '../index.js';
+import { ignore } from '../io/wait.js';
 import {
   type Command,
   command,
@@ -106,7 +107,7 @@ async function supervise(site: Site, size: number, signal: AbortSignal): Promise
   const exits = workers.map((worker) => once(worker, 'exit'));
   const listening = workers.map(async (worker) => {
     await once(worker, 'message');
-    worker.send(site);
+    worker.send(site, ignore);
     const [{ url, error }] = await once(worker, 'message');
     if (error) throw new Error(error);
     return url;
@@ -125,12 +126,13 @@ async function supervise(site: Site, size: number, signal: AbortSignal): Promise
 }
 
 async function work(worker: Worker): Promise<void> {
-  worker.send('ready');
+  // Sending fails only if the supervisor has already given up, and has said why.
+  worker.send('ready', ignore);
   const [site] = await once(worker, 'message');
   // The server closes by itself, and gracefully, when the worker is disconnected.
   const outcome = await start(site).then(
     ({ url }) => ({ url }),
     (error) => ({ error: messageOf(error) }),
   );
-  if (worker.isConnected()) worker.send(outcome);
+  worker.send(outcome, ignore);
 }
