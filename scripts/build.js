@@ -19,7 +19,7 @@ async function buildKernel() {
   const { default: asc } = await import('assemblyscript/asc');
   const flags = ['-O3', '--runtime', 'stub', '--enable', 'simd', '--noAssert', '--use', 'abort='];
   // Growing the memory later would detach a buffer, after which V8 checks every typed array for it.
-  flags.push('--initialMemory', '4');
+  flags.push('--initialMemory', '2');
   let base64 = '';
   const { error } = await asc.main(['index.ts', '--baseDir', sources, '-o', 'out', ...flags], {
     stderr: process.stderr,

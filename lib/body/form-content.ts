@@ -1,7 +1,7 @@
 // The content of a form's part that has to be read: a file on disk, or a caller's source.
 
 import { WireError } from '../../parser/errors.js';
-import { viewOf } from '../../parser/multipart/bytes.js';
+import { viewOf } from '../../parser/http/bytes.js';
 import { FileSource } from '../io/file-source.js';
 import { chunksOf, isReplayable, type Source } from '../io/source.js';
 import { fileError } from '../io/system-error.js';

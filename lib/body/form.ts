@@ -2,7 +2,7 @@
 
 import { basename } from 'node:path';
 import { countOption, invalidArgument } from '../../parser/errors.js';
-import { viewOf } from '../../parser/multipart/bytes.js';
+import { viewOf } from '../../parser/http/bytes.js';
 import {
   formClosing,
   formContentType,

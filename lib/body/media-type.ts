@@ -2,7 +2,7 @@
 
 import { isUtf8 } from 'node:buffer';
 import { WireError } from '../../parser/errors.js';
-import { viewOf } from '../../parser/multipart/bytes.js';
+import { viewOf } from '../../parser/http/bytes.js';
 import { parseMediaType } from '../../parser/multipart/parameters.js';
 
 /** The type of content about which nothing is known (RFC 2046 §4.5.1). */

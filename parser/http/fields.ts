@@ -16,97 +16,35 @@ export interface Fields extends Iterable<[name: string, value: string]> {
   readonly size: number;
 }
 
-const CRLF_LENGTH = 2;
+/** What both kinds of fields share. Lines are numbered from 1. */
+export abstract class FieldList implements Fields {
+  abstract readonly size: number;
 
-// A `line` below is the index in `marks` of where that line starts.
+  abstract [Symbol.iterator](): Iterator<[string, string]>;
 
-/** The first line, starting with `from`, that is called `name` in any case; or -1. */
-export function findLine(text: string, marks: number[], name: string, from: number): number {
-  const { length } = name;
-  for (let line = from, last = marks.length - 1; line < last; line += 2) {
-    const start = marks[line];
-    if (marks[line + 1] - start === length && matchesAt(text, start, name)) return line;
-  }
-  return -1;
-}
+  /** The last line called `name`, or 0. `before` is 0 or an earlier result, to go on from there. */
+  protected abstract findLast(name: string, before: number): number;
 
-export function valueAt(text: string, marks: number[], line: number): string {
-  return trimBlanks(text, marks[line + 1] + 1, marks[line + 2] - CRLF_LENGTH);
-}
-
-/** Not a generator: V8 can inline this into a `for of`, and then allocates no pairs. */
-class Pairs implements IterableIterator<[string, string]> {
-  readonly #text: string;
-  readonly #marks: number[];
-  #line = 0;
-
-  constructor(text: string, marks: number[]) {
-    this.#text = text;
-    this.#marks = marks;
-  }
-
-  next(): IteratorResult<[string, string]> {
-    const text = this.#text;
-    const marks = this.#marks;
-    const line = this.#line;
-    const done = line === marks.length - 1;
-    let value: [string, string] | undefined;
-    if (!done) {
-      value = [text.slice(marks[line], marks[line + 1]), valueAt(text, marks, line)];
-      this.#line = line + 2;
-    }
-    return { done, value } as IteratorResult<[string, string]>;
-  }
-
-  [Symbol.iterator](): this {
-    return this;
-  }
-}
-
-/**
- * Fields over `text`, which holds `name:value` lines that end in CRLF. `marks` holds where the
- * first line starts, and then for each line where its colon is and where the next one starts.
- */
-export class FieldLines implements Fields {
-  readonly #text: string;
-  readonly #marks: number[];
-
-  constructor(text: string, marks: number[]) {
-    this.#text = text;
-    this.#marks = marks;
-  }
-
-  get size(): number {
-    return this.#marks.length >> 1;
-  }
+  protected abstract valueAt(line: number, nameLength: number): string;
 
   get(name: string): string | undefined {
-    const text = this.#text;
-    const marks = this.#marks;
-    const line = findLine(text, marks, name, 0);
-    if (line < 0) return undefined;
-    if (findLine(text, marks, name, line + 2) < 0) return valueAt(text, marks, line);
+    const line = this.findLast(name, 0);
+    if (line === 0) return undefined;
+    if (this.findLast(name, line) === 0) return this.valueAt(line, name.length);
     // RFC 9110 §5.3, and RFC 9113 §8.2.3 for Cookie.
     return this.getAll(name).join(name.toLowerCase() === 'cookie' ? '; ' : ', ');
   }
 
   getAll(name: string): string[] {
-    const text = this.#text;
-    const marks = this.#marks;
     const values = [];
-    for (let line = findLine(text, marks, name, 0); line >= 0; ) {
-      values.push(valueAt(text, marks, line));
-      line = findLine(text, marks, name, line + 2);
+    for (let line = this.findLast(name, 0); line !== 0; line = this.findLast(name, line)) {
+      values.push(this.valueAt(line, name.length));
     }
-    return values;
+    return values.reverse();
   }
 
   has(name: string): boolean {
-    return findLine(this.#text, this.#marks, name, 0) >= 0;
-  }
-
-  [Symbol.iterator](): Iterator<[string, string]> {
-    return new Pairs(this.#text, this.#marks);
+    return this.findLast(name, 0) !== 0;
   }
 
   /** What `JSON.stringify` shows. */
@@ -122,6 +60,51 @@ export class FieldLines implements Fields {
   ): string {
     const lines = Array.from(this, ([name, value]) => `${name}: ${value}`);
     return `Fields ${inspect(lines, options)}`;
+  }
+}
+
+const CRLF_LENGTH = 2;
+
+/**
+ * Fields over `text`, which holds `name:value` lines that end in CRLF. `marks` holds where the
+ * first line starts, and then for each line where its colon is and where the next one starts.
+ */
+export class FieldLines extends FieldList {
+  readonly #text: string;
+  readonly #marks: number[];
+
+  constructor(text: string, marks: number[]) {
+    super();
+    this.#text = text;
+    this.#marks = marks;
+  }
+
+  get size(): number {
+    return this.#marks.length >> 1;
+  }
+
+  [Symbol.iterator](): Iterator<[string, string]> {
+    const marks = this.#marks;
+    const pairs: [string, string][] = [];
+    for (let line = 1; line <= this.size; line++) {
+      pairs.push([this.#text.slice(marks[2 * line - 2], marks[2 * line - 1]), this.valueAt(line)]);
+    }
+    return pairs.values();
+  }
+
+  protected findLast(name: string, before: number): number {
+    const marks = this.#marks;
+    for (let line = before === 0 ? this.size : before - 1; line > 0; line--) {
+      const start = marks[2 * line - 2];
+      const fits = marks[2 * line - 1] - start === name.length;
+      if (fits && matchesAt(this.#text, start, name)) return line;
+    }
+    return 0;
+  }
+
+  protected valueAt(line: number): string {
+    const marks = this.#marks;
+    return trimBlanks(this.#text, marks[2 * line - 1] + 1, marks[2 * line] - CRLF_LENGTH);
   }
 }
 

@@ -1,17 +1,16 @@
 // Walks a stream of HTTP/1.x messages: head, body, end, and again. No I/O and no timers here.
 // The caller's bytes are borrowed; only an unfinished head or trailer section is ever kept.
 
-import { Buffer } from 'node:buffer';
 import { invalidArgument, WireError } from '../errors.js';
-import { UNUSUAL } from '../kernel/assembly/layout.js';
 import { kernel } from '../kernel/kernel.js';
+import { View } from './bytes.js';
 import { ChunkLines } from './chunks.js';
-import { FieldLines, type Fields, NO_FIELDS } from './fields.js';
+import { NO_FIELDS } from './fields.js';
 import { Rules } from './rules.js';
 import { Scanner } from './scanner.js';
-import { type Section, scanWholeHead } from './section.js';
-import { workOutTraits } from './traits.js';
+import { interpretHead } from './traits.js';
 import type { Handlers, Head, ResponseParserOptions } from './types.js';
+import { type ScannedHead, scanWholeHead } from './whole-head.js';
 
 // Where in a message the parser stands.
 const HEAD = 0;
@@ -27,12 +26,6 @@ const FAILED = 3;
 
 /** @internal What `bodyLength` returns for a chunked body. */
 export const IN_CHUNKS = -1;
-
-/** The class behind Buffers. It makes a view in less than half the time that `subarray` takes. */
-const View: new (memory: ArrayBufferLike, start: number, length: number) => Buffer = Reflect.get(
-  Buffer,
-  Symbol.species,
-);
 
 /** What `RequestParser` and `ResponseParser` share. */
 export abstract class MessageParser<H extends Head> {
@@ -59,8 +52,8 @@ export abstract class MessageParser<H extends Head> {
     this.#rules = new Rules(isRequest, options);
   }
 
-  /** @internal Makes the head that starts at `offset` in the stream, or refuses it. */
-  protected abstract makeHead(section: Section, rules: Rules, offset: number): H;
+  /** @internal */
+  protected abstract makeHead(scanned: ScannedHead): H;
 
   /** @internal Bytes, Infinity or IN_CHUNKS, for the head that was just made. */
   protected abstract bodyLength(head: H): number;
@@ -147,10 +140,10 @@ export abstract class MessageParser<H extends Head> {
 
   #readHead(input: Uint8Array, start: number): number {
     if (this.#scanner === undefined) {
-      const section = scanWholeHead(input, start, this.#rules);
-      if (section !== undefined) {
-        this.#startMessage(section, this.#offset + start);
-        return start + section.text.length;
+      const scanned = scanWholeHead(input, start, this.#rules);
+      if (scanned !== undefined) {
+        this.#startMessage(scanned);
+        return start + scanned.text.length - scanned.lineStart;
       }
       this.#scanner = new Scanner(this.#rules, 'head', this.#offset + start);
     }
@@ -158,14 +151,13 @@ export abstract class MessageParser<H extends Head> {
     const end = scanner.scan(input, start, this.#offset);
     if (scanner.section !== undefined) {
       this.#scanner = undefined;
-      this.#startMessage(scanner.section, scanner.offset);
+      this.#startMessage(interpretHead(scanner.section, this.#rules));
     }
     return end;
   }
 
-  #startMessage(section: Section, offset: number): void {
-    if (section.traits & UNUSUAL) workOutTraits(section, this.#rules, offset);
-    const head = this.makeHead(section, this.#rules, offset);
+  #startMessage(scanned: ScannedHead): void {
+    const head = this.makeHead(scanned);
     const length = this.bodyLength(head);
     if (length === IN_CHUNKS) this.#chunks = new ChunkLines(this.#rules);
     else this.#remaining = length;
@@ -217,14 +209,14 @@ export abstract class MessageParser<H extends Head> {
     const { section } = this.#scanner;
     if (section !== undefined) {
       this.#scanner = undefined;
-      this.#trailers = new FieldLines(section.text, section.marks);
+      this.#trailers = section.fields;
       this.#state = END_DUE;
     }
     return end;
   }
 
   #endMessage(): void {
-    const trailers: Fields = this.#trailers;
+    const trailers = this.#trailers;
     this.#trailers = NO_FIELDS;
     this.#chunks = undefined;
     this.#state = HEAD;

@@ -4,23 +4,22 @@ import {
   BAD_HOST,
   CHUNKED,
   HAS_EXPECT,
+  HTTP_1_0,
   OTHER_CODINGS,
   UPGRADE,
 } from '../kernel/assembly/layout.js';
-import { FieldLines } from './fields.js';
 import { IN_CHUNKS, MessageParser } from './parser.js';
-import type { Rules } from './rules.js';
-import type { Section } from './section.js';
-import { checkCodings, keepsAlive } from './traits.js';
+import { keepsAlive } from './traits.js';
 import type { Handlers, ParserOptions, RequestHead } from './types.js';
+import type { ScannedHead } from './whole-head.js';
 
 const METHODS = ['POST', 'PUT', 'HEAD', 'DELETE', 'PATCH', 'OPTIONS', 'CONNECT'];
-const AFTER_TARGET = ' HTTP/1.1\r\n'.length;
+const AFTER_TARGET = ' HTTP/1.1'.length;
 
 /** Common methods come back as constants, which cost nothing to make and little to compare. */
-function methodOf(text: string): string {
-  if (text.startsWith('GET') && text.charCodeAt(3) === 0x20) return 'GET';
-  const method = text.slice(0, text.indexOf(' '));
+function methodAt(text: string, start: number): string {
+  if (text.startsWith('GET', start) && text.charCodeAt(start + 3) === 0x20) return 'GET';
+  const method = text.slice(start, text.indexOf(' ', start));
   return METHODS.find((known) => known === method) ?? method;
 }
 
@@ -31,23 +30,20 @@ export class RequestParser extends MessageParser<RequestHead> {
   }
 
   /** @internal */
-  protected makeHead(section: Section, rules: Rules, offset: number): RequestHead {
-    const { text, marks, traits } = section;
-    const method = methodOf(text);
-    const isOld = text.charCodeAt(marks[0] - 3) === 0x30;
-    if (traits & (CHUNKED | OTHER_CODINGS)) checkCodings(section, isOld, rules, offset);
+  protected makeHead(scanned: ScannedHead): RequestHead {
+    const { text, lineStart, traits } = scanned;
+    const method = methodAt(text, lineStart);
     return {
       method,
-      target: text.slice(method.length + 1, marks[0] - AFTER_TARGET),
-      version: isOld ? '1.0' : '1.1',
-      headers: new FieldLines(text, marks),
-      keepAlive: keepsAlive(traits, isOld),
-      contentLength: section.contentLength,
+      target: text.slice(lineStart + method.length + 1, scanned.lineEnd - AFTER_TARGET),
+      version: traits & HTTP_1_0 ? '1.0' : '1.1',
+      headers: scanned.headers,
+      keepAlive: keepsAlive(traits),
+      contentLength: scanned.contentLength,
       chunked: (traits & CHUNKED) !== 0,
-      // RFC 9110 §7.8: Upgrade means nothing in HTTP/1.0.
-      upgrade: method === 'CONNECT' || ((traits & UPGRADE) !== 0 && !isOld),
+      upgrade: method === 'CONNECT' || (traits & UPGRADE) !== 0,
       otherCodings: (traits & OTHER_CODINGS) !== 0,
-      hostCount: section.hostCount,
+      hostCount: scanned.hostCount,
       hostIsValid: (traits & BAD_HOST) === 0,
       hasExpect: (traits & HAS_EXPECT) !== 0,
     };

@@ -5,20 +5,20 @@ import {
   CHUNKED,
   HAS_CONTENT_ENCODING,
   HAS_KEEP_ALIVE,
+  HTTP_1_0,
   OTHER_CODINGS,
 } from '../kernel/assembly/layout.js';
-import { FieldLines } from './fields.js';
 import { IN_CHUNKS, MessageParser } from './parser.js';
-import type { Rules } from './rules.js';
-import type { Section } from './section.js';
-import { checkCodings, keepsAlive } from './traits.js';
+import { keepsAlive } from './traits.js';
 import type { Handlers, ResponseHead, ResponseParserOptions } from './types.js';
+import type { ScannedHead } from './whole-head.js';
 
 const STATUS_AT = 'HTTP/1.1 '.length;
 const REASON_AT = 'HTTP/1.1 200 '.length;
 
-function digitAt(text: string, index: number): number {
-  return text.charCodeAt(index) - 0x30;
+function statusAt(text: string, at: number): number {
+  const digits = text.charCodeAt(at) * 100 + text.charCodeAt(at + 1) * 10 + text.charCodeAt(at + 2);
+  return digits - 0x30 * 111;
 }
 
 /** Turns the bytes that a server sends into responses. A 1xx is a message of its own. */
@@ -45,15 +45,9 @@ export class ResponseParser extends MessageParser<ResponseHead> {
   }
 
   /** @internal */
-  protected makeHead(section: Section, rules: Rules, offset: number): ResponseHead {
-    const { text, marks } = section;
-    const isOld = digitAt(text, STATUS_AT - 2) === 0;
-    const status =
-      digitAt(text, STATUS_AT) * 100 +
-      digitAt(text, STATUS_AT + 1) * 10 +
-      digitAt(text, STATUS_AT + 2);
-    if (section.traits & (CHUNKED | OTHER_CODINGS)) checkCodings(section, isOld, rules, offset);
-    const { traits, contentLength } = section;
+  protected makeHead(scanned: ScannedHead): ResponseHead {
+    const { text, lineStart, traits, contentLength } = scanned;
+    const status = statusAt(text, lineStart + STATUS_AT);
     const chunked = (traits & CHUNKED) !== 0;
     // RFC 9112 §6.3.
     const method = status < 200 ? undefined : this.#takeMethod();
@@ -63,10 +57,10 @@ export class ResponseParser extends MessageParser<ResponseHead> {
     const untilClose = this.#hasBody && !chunked && contentLength === undefined;
     return {
       status,
-      reason: text.slice(REASON_AT, marks[0] - 2),
-      version: isOld ? '1.0' : '1.1',
-      headers: new FieldLines(text, marks),
-      keepAlive: !untilClose && keepsAlive(traits, isOld),
+      reason: text.slice(lineStart + REASON_AT, scanned.lineEnd),
+      version: traits & HTTP_1_0 ? '1.0' : '1.1',
+      headers: scanned.headers,
+      keepAlive: !untilClose && keepsAlive(traits),
       contentLength,
       chunked,
       upgrade,

@@ -3,8 +3,8 @@
 // Each byte is looked at once, and the first one that is wrong fails at once.
 
 import { Buffer } from 'node:buffer';
+import { FieldLines, type Fields, fieldsFrom } from './fields.js';
 import type { Rules } from './rules.js';
-import { type Section, unreadSection } from './section.js';
 import { IS_TCHAR, isBlank, trimBlanks } from './tokens.js';
 
 const TAB = 0x09;
@@ -50,25 +50,28 @@ function isDigit(byte: number): boolean {
   return byte >= 0x30 && byte <= 0x39;
 }
 
-/** Rewrites lenient input, so that nothing after the scanner has to know about it. */
-function inStrictForm(wire: string, wireMarks: number[]): Section {
-  let text = wire.slice(0, wireMarks[0]).replace(/\r?\n/, '\r\n');
-  const marks = [text.length];
-  for (let line = 0; line < wireMarks.length - 1; line += 2) {
-    text += trimBlanks(wire, wireMarks[line], wireMarks[line + 1]);
-    marks.push(text.length);
+/** The fields of lenient input, which may have bare LF, folds, and blanks before a colon. */
+function* mendedPairs(text: string, marks: number[]): Generator<[string, string]> {
+  for (let at = 0; at < marks.length - 1; at += 2) {
     // RFC 9112 §5.2: a fold becomes a space.
-    const pieces = wire.slice(wireMarks[line + 1] + 1, wireMarks[line + 2]).split(/\r?\n/);
+    const pieces = text.slice(marks[at + 1] + 1, marks[at + 2]).split(/\r?\n/);
     const words = pieces.map((piece) => trimBlanks(piece)).filter(Boolean);
-    text += `:${words.join(' ')}\r\n`;
-    marks.push(text.length);
+    yield [trimBlanks(text, marks[at], marks[at + 1]), words.join(' ')];
   }
-  return unreadSection(text, marks, wireMarks);
+}
+
+/** A head or a trailer section whose syntax is right. */
+export interface Section {
+  /** Where it starts in the stream, after any empty lines. */
+  offset: number;
+  /** As it was sent. */
+  text: string;
+  /** Where its lines are in `text`, as `FieldLines` describes. */
+  marks: number[];
+  fields: Fields;
 }
 
 export class Scanner {
-  /** Where the section starts in the stream, after any empty lines. */
-  offset: number;
   /** The result, once the section is whole. */
   section: Section | undefined;
   readonly #rules: Rules;
@@ -76,6 +79,7 @@ export class Scanner {
   /** The first offset in the stream that is over the limit. Empty lines count towards it. */
   readonly #limit: number;
   readonly #marks: number[];
+  #offset: number;
   #state: number;
   /** Where in the stream the target, version or status that is being read starts. */
   #wordOffset = 0;
@@ -84,7 +88,7 @@ export class Scanner {
   #kept = NO_BYTES;
 
   constructor(rules: Rules, kind: 'head' | 'trailers', offset: number) {
-    this.offset = offset;
+    this.#offset = offset;
     this.#rules = rules;
     this.#isHead = kind === 'head';
     this.#limit = offset + rules.maxHeadBytes;
@@ -114,7 +118,7 @@ export class Scanner {
     }
     if (this.#state !== DONE && at < input.length) throw this.#tooLong();
     if (this.#state > EMPTY_LINE_LF) this.#keep(input, start, at, base);
-    if (this.#state === DONE) this.#finish(base + at - this.offset);
+    if (this.#state === DONE) this.#finish(base + at - this.#offset);
     return at;
   }
 
@@ -126,7 +130,7 @@ export class Scanner {
         if (byte === CR && (rules.isRequest || rules.lenient)) return EMPTY_LINE_LF;
         if (byte === LF && rules.lenient) return START;
         if (byte === LF && rules.isRequest) rules.checkBareLf(offset);
-        this.offset = offset;
+        this.#offset = offset;
         this.#wordOffset = offset;
         if (!rules.isRequest) return this.#stepVersion(byte, offset);
         if (IS_TCHAR[byte] === 1) return METHOD;
@@ -189,7 +193,7 @@ export class Scanner {
         throw rules.unexpected('INVALID_FIELD_VALUE', byte, 'a field value', offset);
       case LINE_LF:
         if (byte !== LF) throw rules.bareCr(offset);
-        this.#marks.push(offset + 1 - this.offset);
+        this.#marks.push(offset + 1 - this.#offset);
         return LINE_START;
       case LINE_START:
         return this.#startLine(byte, offset);
@@ -198,7 +202,7 @@ export class Scanner {
         return DONE;
       default:
         if (byte === COLON) {
-          this.#marks.push(offset - this.offset);
+          this.#marks.push(offset - this.#offset);
           return VALUE;
         }
         // RFC 9112 §5.1: parsers that disagree on `Name : value` let requests be smuggled.
@@ -235,13 +239,13 @@ export class Scanner {
     if (byte === CR) return LINE_LF;
     this.#rules.checkBareLf(offset);
     this.#isStrictForm = false;
-    this.#marks.push(offset + 1 - this.offset);
+    this.#marks.push(offset + 1 - this.#offset);
     return LINE_START;
   }
 
   /** Appends the section's bytes up to `end` to those kept. Doubling keeps the cost linear. */
   #keep(input: Uint8Array, start: number, end: number, base: number): void {
-    const shift = base - this.offset;
+    const shift = base - this.#offset;
     if (end + shift > this.#kept.length) {
       const larger = Buffer.allocUnsafe(Math.max(end + shift, 2 * this.#kept.length));
       larger.set(this.#kept);
@@ -255,9 +259,10 @@ export class Scanner {
   #finish(length: number): void {
     const text = this.#kept.toString('latin1', 0, length);
     const marks = this.#marks;
-    this.section = this.#isStrictForm
-      ? unreadSection(text, marks, marks)
-      : inStrictForm(text, marks);
+    const fields = this.#isStrictForm
+      ? new FieldLines(text, marks)
+      : fieldsFrom(mendedPairs(text, marks));
+    this.section = { offset: this.#offset, text, marks, fields };
   }
 
   #tooLong(): Error {

@@ -7,36 +7,19 @@ import {
   CLOSE,
   HAS_CONTENT_ENCODING,
   HAS_EXPECT,
-  HAS_HOST,
   HAS_KEEP_ALIVE,
   HAS_LENGTH,
+  HTTP_1_0,
   KEEP_ALIVE,
   OTHER_CODINGS,
   UPGRADE,
 } from '../kernel/assembly/layout.js';
-import { findLine, valueAt } from './fields.js';
 import type { Rules } from './rules.js';
-import type { Section } from './section.js';
-import { hasToken, isToken, matchesAt, trimBlanks } from './tokens.js';
+import type { Section } from './scanner.js';
+import { hasToken, isToken, trimBlanks } from './tokens.js';
+import type { ScannedHead } from './whole-head.js';
 
-const NAMES = [
-  'connection',
-  'content-encoding',
-  'content-length',
-  'expect',
-  'host',
-  'keep-alive',
-  'transfer-encoding',
-  'upgrade',
-] as const;
 const NOT_HOST = /[^\w.~!$&'()*+,;=%:[\]-]/; // RFC 3986 §3.2.2 and §3.2.3
-
-function knownName(text: string, start: number, end: number): (typeof NAMES)[number] | undefined {
-  for (const name of NAMES) {
-    if (name.length === end - start && matchesAt(text, start, name)) return name;
-  }
-  return undefined;
-}
 
 function readLength(value: string, earlier: number | undefined, rules: Rules, offset: number) {
   let length = earlier;
@@ -75,18 +58,27 @@ function addCodings(value: string, earlier: number, rules: Rules, offset: number
   return traits;
 }
 
-/** Sets the traits, length and Host count of a head that starts at `offset` in the stream. */
-export function workOutTraits(head: Section, rules: Rules, offset: number): void {
-  const { text, marks, wireMarks } = head;
-  let traits = 0;
+/** Why these transfer codings leave the end of the body in doubt, if they do. */
+function doubtAbout(traits: number, rules: Rules): string | undefined {
+  if ((traits & (CHUNKED | OTHER_CODINGS)) === 0) return undefined;
+  if (traits & HAS_LENGTH) return 'Transfer-Encoding comes with Content-Length'; // RFC 9112 §6.3
+  if (traits & HTTP_1_0) return 'Transfer-Encoding comes with HTTP/1.0'; // §6.1
+  if (traits & CHUNKED || !rules.isRequest) return undefined;
+  return 'Transfer-Encoding must end in chunked'; // §6.3
+}
+
+/** Reads the fields of a head that the plain scanner found, and refuses framing that is unsafe. */
+export function interpretHead({ offset, text, marks, fields }: Section, rules: Rules): ScannedHead {
+  const lineEnd = marks[0] - (text[marks[0] - 2] === '\r' ? 2 : 1);
+  let traits = text.startsWith('HTTP/1.0', rules.isRequest ? lineEnd - 8 : 0) ? HTTP_1_0 : 0;
+  let contentLength: number | undefined;
+  let hostCount = 0;
   let namesProtocol = false;
-  head.contentLength = undefined;
-  head.hostCount = 0;
-  for (let line = 0; line < marks.length - 1; line += 2) {
-    const name = knownName(text, marks[line], marks[line + 1]);
-    if (name === undefined) continue;
-    const value = valueAt(text, marks, line);
-    switch (name) {
+  let codingsOffset = 0;
+  let line = 0;
+  for (const [name, value] of fields) {
+    const lineOffset = offset + marks[2 * line++];
+    switch (name.toLowerCase()) {
       case 'connection':
         if (hasToken(value, 'close')) traits |= CLOSE;
         if (hasToken(value, 'keep-alive')) traits |= KEEP_ALIVE;
@@ -96,49 +88,39 @@ export function workOutTraits(head: Section, rules: Rules, offset: number): void
         traits |= HAS_CONTENT_ENCODING;
         break;
       case 'content-length':
-        head.contentLength = readLength(value, head.contentLength, rules, offset + wireMarks[line]);
+        contentLength = readLength(value, contentLength, rules, lineOffset);
         traits |= HAS_LENGTH;
         break;
       case 'expect':
         traits |= HAS_EXPECT;
         break;
       case 'host':
-        head.hostCount++;
-        traits |= NOT_HOST.test(value) ? HAS_HOST | BAD_HOST : HAS_HOST;
+        hostCount++;
+        if (NOT_HOST.test(value)) traits |= BAD_HOST;
         break;
       case 'keep-alive':
         traits |= HAS_KEEP_ALIVE;
         break;
       case 'transfer-encoding':
-        traits = addCodings(value, traits, rules, offset + wireMarks[line]);
+        traits = addCodings(value, traits, rules, lineOffset);
+        codingsOffset = lineOffset;
         break;
       case 'upgrade':
         namesProtocol ||= value !== '';
     }
   }
-  // RFC 9110 §7.8: an upgrade takes both the Upgrade field and the connection option.
-  head.traits = namesProtocol ? traits : traits & ~UPGRADE;
-}
-
-/** Refuses a Transfer-Encoding that leaves the end of the body in doubt, or mends it if lenient. */
-export function checkCodings(head: Section, isOld: boolean, rules: Rules, offset: number): void {
-  let cause: string;
-  if (head.traits & HAS_LENGTH)
-    cause = 'Transfer-Encoding comes with Content-Length'; // §6.3
-  else if (isOld)
-    cause = 'Transfer-Encoding comes with HTTP/1.0'; // §6.1
-  else if (head.traits & CHUNKED || !rules.isRequest) return;
-  else cause = 'Transfer-Encoding must end in chunked'; // §6.3
-  if (rules.lenient) {
-    head.contentLength = undefined;
-    head.traits |= CLOSE;
-    return;
+  // RFC 9110 §7.8: an upgrade takes both the field and the connection option, and HTTP/1.1.
+  if (!namesProtocol || traits & HTTP_1_0) traits &= ~UPGRADE;
+  const doubt = doubtAbout(traits, rules);
+  if (doubt !== undefined) {
+    if (!rules.lenient) throw rules.refusal('INVALID_TRANSFER_ENCODING', doubt, codingsOffset);
+    contentLength = undefined;
+    traits |= CLOSE;
   }
-  const line = findLine(head.text, head.marks, 'transfer-encoding', 0);
-  throw rules.refusal('INVALID_TRANSFER_ENCODING', cause, offset + head.marks[line]);
+  return { text, lineStart: 0, lineEnd, headers: fields, traits, contentLength, hostCount };
 }
 
 /** Whether a connection outlives a message with these traits (RFC 9112 §9.3). */
-export function keepsAlive(traits: number, isOld: boolean): boolean {
-  return (traits & CLOSE) === 0 && (!isOld || (traits & KEEP_ALIVE) !== 0);
+export function keepsAlive(traits: number): boolean {
+  return (traits & CLOSE) === 0 && (traits & (HTTP_1_0 | KEEP_ALIVE)) !== HTTP_1_0;
 }

@@ -30,12 +30,15 @@ function instantiate(): Exports | undefined {
 
 // A closure, not a class: V8 folds its constants into the code, as it does not fields or imports.
 function kernelOver({ memory: { buffer }, scanRequest, scanResponse }: Exports) {
-  const { CONTENT_LENGTH_AT, MARK_COUNT_AT, MARKS_AT, TRAITS_AT } = layout;
-  const { DECLINED, INPUT_AT, INPUT_BYTES, RAN_OUT } = layout;
-  const memory = Buffer.from(buffer);
+  const { CONTENT_LENGTH_AT, FIELD_COUNT_AT, START_LINE_BYTES_AT, TRAITS_AT } = layout;
+  const { BUCKETS, DECLINED, ENTRY_BYTES, INPUT_AT, INPUT_BYTES, RAN_OUT } = layout;
+  const memory = new Uint8Array(buffer);
   const results = new DataView(buffer);
   // What `toString('latin1')` comes to, after sorting out its arguments.
-  const latin1Slice: (start: number, end: number) => string = Reflect.get(memory, 'latin1Slice');
+  const latin1Slice: (start: number, end: number) => string = Reflect.get(
+    Buffer.prototype,
+    'latin1Slice',
+  );
   // The part of the caller's input that is in memory. Pipelined heads share one copy.
   let windowStart = 0;
   let windowEnd = 0;
@@ -53,7 +56,7 @@ function kernelOver({ memory: { buffer }, scanRequest, scanResponse }: Exports) 
       windowEnd = 0;
     },
 
-    /** The length of the head at `start` if it is whole and strictly formed, or else 0. */
+    /** The length of the head at `start` if it is whole, valid and of the everyday kind, or else 0. */
     scan(input: Uint8Array, start: number, isRequest: boolean): number {
       if (start >= windowEnd) load(input, start, WINDOW_BYTES);
       for (;;) {
@@ -68,19 +71,18 @@ function kernelOver({ memory: { buffer }, scanRequest, scanResponse }: Exports) 
       }
     },
 
-    /** The head that was just scanned, as latin1. */
-    text(start: number, length: number): string {
+    // The rest are about the head that `scan` has just taken.
+
+    /** Its index and itself, as latin1. */
+    indexAndHead(start: number, length: number): string {
       const at = INPUT_AT + start - windowStart;
-      return latin1Slice.call(memory, at, at + length);
+      const indexBytes = BUCKETS + ENTRY_BYTES * (results.getInt32(FIELD_COUNT_AT, true) + 1);
+      return latin1Slice.call(memory, at - indexBytes, at + length);
     },
 
-    /** Where its first field line starts, then each line's colon and the start of the next. */
-    marks(): number[] {
-      const count = results.getInt32(MARK_COUNT_AT, true);
-      const marks = new Array<number>(count);
-      for (let at = 0; at < count; at++) marks[at] = results.getInt32(MARKS_AT + 4 * at, true);
-      return marks;
-    },
+    startLineBytes: (): number => results.getInt32(START_LINE_BYTES_AT, true),
+
+    fieldCount: (): number => results.getInt32(FIELD_COUNT_AT, true),
 
     traits: (): number => results.getInt32(TRAITS_AT, true),
 

@@ -8,8 +8,8 @@ import {
   type ParseErrorCode,
   WireError,
 } from '../errors.js';
+import { View, viewOf } from '../http/bytes.js';
 import { isBlank, isToken } from '../http/tokens.js';
-import { View, viewOf } from './bytes.js';
 import { Delimiter, MAX_BOUNDARY_LENGTH } from './delimiter.js';
 import { parseMediaType } from './parameters.js';
 import { type PartHead, parsePartHead } from './part-head.js';

@@ -14,14 +14,16 @@ export const HOST = memory.data<u8>(
 );
 const HIGH_NIBBLE_BIT = memory.data<u8>([1, 2, 4, 8, 16, 32, 64, 128, 0, 0, 0, 0, 0, 0, 0, 0], 16);
 
-/** `byte` in every lane. V8 would build a vector constant anew at each use; a load is cheaper. */
+/** The byte at `at` in every lane. V8 builds a vector constant anew at each use, which costs more. */
 @inline
-export function lanes(table: usize): v128 {
-  return v128.load8_splat(table);
+export function lanes(at: usize): v128 {
+  return v128.load8_splat(at);
 }
+
 const LOW_NIBBLE = memory.data<u8>([15]);
 const ONE = memory.data<u8>([1]);
 const AFTER_SPACE = memory.data<u8>([0x21]);
+const DEL = memory.data<u8>([0x7f]);
 export const CASE_BIT = memory.data<u8>([0x20]);
 
 /** The address of the first byte from `start` on that is not in the class `table`. */
@@ -47,7 +49,8 @@ export function skipAbove(start: usize, highest: i8): usize {
   let at = start;
   while (true) {
     const bytes = v128.load(at);
-    const stops = i8x16.bitmask(v128.or(i8x16.le_u(bytes, limit), i8x16.eq(bytes, i8x16.splat(0x7f))));
+    const isDel = i8x16.eq(bytes, lanes(DEL));
+    const stops = i8x16.bitmask(v128.or(i8x16.le_u(bytes, limit), isDel));
     if (stops !== 0) return at + ctz(stops);
     at += 16;
   }

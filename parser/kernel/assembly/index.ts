@@ -1,17 +1,31 @@
-// Validates a whole, strictly formed HTTP/1.x head in one call, and notes where its fields are.
-// It never says what is wrong with a head: it declines, and the plain scanner takes over.
+// Validates a whole HTTP/1.x head of the everyday kind in one call, and indexes its fields.
+// It never says what is wrong or rare about a head: it declines, and the plain scanner takes over.
 
 import { skipAbove, skipClass, TOKEN, unprintable } from './bytes';
-import { DECLINED, MARK_COUNT_AT, MARKS_AT, RAN_OUT, TRAITS_AT, UNUSUAL } from './layout';
-import { traitOf } from './traits';
+import {
+  BUCKETS,
+  CHUNKED,
+  DECLINED,
+  ENTRY_BYTES,
+  ENTRY_LINK,
+  ENTRY_NAME_LENGTH,
+  FIELD_COUNT_AT,
+  HAS_LENGTH,
+  HTTP_1_0,
+  RAN_OUT,
+  START_LINE_BYTES_AT,
+  TRAITS_AT,
+} from './layout';
+import { RARE, traitOf } from './traits';
 
 const TAB = 0x09;
 const SPACE = 0x20;
-const COLON = 0x3a;
 const DEL = 0x7f;
+// Text as little-endian words.
 const CRLF = 0x0a0d;
-const HTTP_1_1: u64 = ((<u64>0x312e312f) << 32) | 0x50545448;
-const MINOR_VERSION_BIT: u64 = (<u64>1) << 56;
+const COLON_SPACE = 0x203a;
+const HTTP_1_1: u64 = (<u64>0x312e312f << 32) | 0x50545448;
+const MINOR_VERSION_BIT: u64 = <u64>1 << 56;
 /** No check reads further than this past the address that it reports. */
 const LOOKAHEAD = 13;
 
@@ -21,30 +35,42 @@ function giveUp(at: usize, end: usize): i32 {
 }
 
 @inline
+function byteAt(at: usize): i32 {
+  return load<u8>(at);
+}
+
+@inline
+function isDigit(at: usize, lowest: i32): bool {
+  return byteAt(at) >= 0x30 + lowest && byteAt(at) <= 0x39;
+}
+
+@inline
 function isVersion(at: usize): bool {
   return (load<u64>(at) | MINOR_VERSION_BIT) === HTTP_1_1;
 }
 
 @inline
-function isDigit(at: usize, lowest: u32): bool {
-  const byte = <u32>load<u8>(at);
-  return byte >= 0x30 + lowest && byte <= 0x39;
+function versionTrait(at: usize): i32 {
+  return load<u64>(at) === HTTP_1_1 ? 0 : HTTP_1_0;
 }
 
-/** The first byte from `start` on that cannot be in a reason phrase. */
+/** Whether a line is `name: value` with nothing to trim, so that a reader need only slice it. */
 @inline
-function skipText(start: usize): usize {
-  let at = skipAbove(start, 0x1f);
-  while (load<u8>(at) === TAB) at = skipAbove(at + 1, 0x1f);
-  return at;
+function isTidy(line: usize, colon: usize, end: usize): bool {
+  if (colon === line || load<u16>(colon) !== COLON_SPACE) return false;
+  return (byteAt(colon + 2) > SPACE && byteAt(end - 1) > SPACE) || colon + 2 === end;
 }
 
 /** Scans from the CRLF that should end the start line. */
-function scanFields(start: usize, startLineEnd: usize, end: usize): i32 {
+function scanFields(start: usize, startLineEnd: usize, end: usize, version: i32): i32 {
   if (load<u16>(startLineEnd) !== CRLF) return giveUp(startLineEnd, end);
+  store<u32>(START_LINE_BYTES_AT, startLineEnd - start);
+  const buckets = start - BUCKETS;
+  v128.store(buckets, i8x16.splat(0));
+  v128.store(buckets, i8x16.splat(0), 16);
+  let traits = version;
+  let count = 0;
   let line = startLineEnd + 2;
-  let mark: usize = MARKS_AT;
-  let traits = 0;
   // Line ends are found in fixed blocks: a search from each line's start would have to wait for
   // the search before it.
   let block = line;
@@ -53,21 +79,26 @@ function scanFields(start: usize, startLineEnd: usize, end: usize): i32 {
       const at = block + <usize>ctz(stops);
       if (at < line) continue; // the LF of the line before
       if (load<u16>(at) !== CRLF) {
-        if (load<u8>(at) === TAB || <i32>load<u8>(at) > DEL) continue; // RFC 9110 §5.5
+        if (byteAt(at) === TAB || byteAt(at) > DEL) continue; // RFC 9110 §5.5
         return giveUp(at, end);
       }
-      store<u32>(mark, line - start);
+      const entry = buckets - ENTRY_BYTES * (count + 1);
+      store<u32>(entry, line - start);
       if (at === line) {
+        if (traits & RARE || (traits & CHUNKED && traits & (HAS_LENGTH | HTTP_1_0))) return DECLINED;
         store<u32>(TRAITS_AT, traits);
-        store<u32>(MARK_COUNT_AT, ((mark - MARKS_AT) >> 2) + 1);
+        store<u32>(FIELD_COUNT_AT, count);
         return <i32>(at + 2 - start);
       }
       const colon = skipClass(line, TOKEN);
-      if (colon === line || load<u8>(colon) !== COLON) return DECLINED;
-      store<u32>(mark, colon - start, 4);
-      mark += 8;
-      const trait = traitOf(line, colon, at);
-      traits |= (traits & trait) === 0 ? trait : UNUSUAL;
+      const nameLength = <i32>(colon - line);
+      if (!isTidy(line, colon, at) || (++count | nameLength) > 0xff) return DECLINED;
+      const bucket = buckets + (nameLength & (BUCKETS - 1));
+      store<u8>(entry, nameLength, ENTRY_NAME_LENGTH);
+      store<u8>(entry, load<u8>(bucket), ENTRY_LINK);
+      store<u8>(bucket, count);
+      const trait = traitOf(line, nameLength, at);
+      traits |= traits & trait ? RARE : trait;
       line = at + 2;
     }
     block += 64;
@@ -78,19 +109,20 @@ function scanFields(start: usize, startLineEnd: usize, end: usize): i32 {
 export function scanRequest(start: usize, end: usize): i32 {
   store<u8>(end, 0);
   const methodEnd = skipClass(start, TOKEN);
-  if (methodEnd === start || load<u8>(methodEnd) !== SPACE) return giveUp(methodEnd, end);
+  if (methodEnd === start || byteAt(methodEnd) !== SPACE) return giveUp(methodEnd, end);
   const targetEnd = skipAbove(methodEnd + 1, 0x20);
-  if (targetEnd === methodEnd + 1 || load<u8>(targetEnd) !== SPACE || !isVersion(targetEnd + 1)) {
+  if (targetEnd === methodEnd + 1 || byteAt(targetEnd) !== SPACE || !isVersion(targetEnd + 1)) {
     return giveUp(targetEnd, end);
   }
-  return scanFields(start, targetEnd + 9, end);
+  return scanFields(start, targetEnd + 9, end, versionTrait(targetEnd + 1));
 }
 
 /** The length of the response head at `start` (RFC 9112 §4), DECLINED or RAN_OUT. */
 export function scanResponse(start: usize, end: usize): i32 {
   store<u8>(end, 0);
   const hasStatus = isDigit(start + 9, 1) && isDigit(start + 10, 0) && isDigit(start + 11, 0);
-  if (!isVersion(start) || load<u8>(start, 8) !== SPACE || !hasStatus) return giveUp(start, end);
+  if (!isVersion(start) || byteAt(start + 8) !== SPACE || !hasStatus) return giveUp(start, end);
   const statusEnd = start + 12;
-  return scanFields(start, load<u8>(statusEnd) === SPACE ? skipText(statusEnd) : statusEnd, end);
+  const lineEnd = byteAt(statusEnd) === SPACE ? skipAbove(statusEnd, 0x1f) : statusEnd;
+  return scanFields(start, lineEnd, end, versionTrait(start));
 }

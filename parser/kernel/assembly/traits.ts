@@ -1,5 +1,5 @@
 // Spots the fields that decide framing, and reads their everyday values.
-// Anything rarer is only flagged: parser/http/traits.ts holds the full rules.
+// Anything else is RARE: parser/http/traits.ts holds the full rules.
 
 import { CASE_BIT, HOST, lanes, skipClass } from './bytes';
 import {
@@ -12,8 +12,9 @@ import {
   HAS_KEEP_ALIVE,
   HAS_LENGTH,
   KEEP_ALIVE,
-  UNUSUAL,
 } from './layout';
+
+export const RARE = 1 << 30;
 
 /**
  * Whether the bytes at `at` spell `word` (lower case, at most 16 letters) in any case.
@@ -29,11 +30,11 @@ function spells(at: usize, word: string): bool {
 
 @inline
 function lengthTrait(value: usize, end: usize): i32 {
-  if (value === end || end - value > 9) return UNUSUAL; // nine digits fit a word
+  if (value === end || end - value > 9) return RARE; // nine digits fit a word
   let length: u32 = 0;
   for (let at = value; at < end; at++) {
     const digit = <u32>load<u8>(at) - 0x30;
-    if (digit > 9) return UNUSUAL;
+    if (digit > 9) return RARE;
     length = length * 10 + digit;
   }
   store<u32>(CONTENT_LENGTH_AT, length);
@@ -43,21 +44,21 @@ function lengthTrait(value: usize, end: usize): i32 {
 @inline
 function connectionTrait(value: usize, end: usize): i32 {
   if (end - value === 10 && spells(value, 'keep-alive')) return KEEP_ALIVE;
-  return end - value === 5 && spells(value, 'close') ? CLOSE : UNUSUAL;
+  return end - value === 5 && spells(value, 'close') ? CLOSE : RARE;
 }
 
-/** The trait of one valid field line, or 0. */
+/** The trait of one tidy field line, or 0. */
 @inline
-export function traitOf(name: usize, colon: usize, end: usize): i32 {
-  const value = colon + (load<u8>(colon, 1) === 0x20 ? 2 : 1);
-  switch (<i32>(colon - name)) {
+export function traitOf(name: usize, nameLength: i32, end: usize): i32 {
+  const value = name + nameLength + 2;
+  switch (nameLength) {
     case 4:
       if (!spells(name, 'host')) return 0;
-      return skipClass(value, HOST) === end ? HAS_HOST : UNUSUAL;
+      return skipClass(value, HOST) === end ? HAS_HOST : RARE;
     case 6:
       return spells(name, 'expect') ? HAS_EXPECT : 0;
     case 7:
-      return spells(name, 'upgrade') ? UNUSUAL : 0;
+      return spells(name, 'upgrade') ? RARE : 0;
     case 10:
       if (spells(name, 'connection')) return connectionTrait(value, end);
       return spells(name, 'keep-alive') ? HAS_KEEP_ALIVE : 0;
@@ -67,7 +68,7 @@ export function traitOf(name: usize, colon: usize, end: usize): i32 {
       return spells(name, 'content-encoding') ? HAS_CONTENT_ENCODING : 0;
     case 17:
       if (!spells(name, 'transfer-') || !spells(name + 9, 'encoding')) return 0;
-      return end - value === 7 && spells(value, 'chunked') ? CHUNKED : UNUSUAL;
+      return end - value === 7 && spells(value, 'chunked') ? CHUNKED : RARE;
     default:
       return 0;
   }

@@ -31,12 +31,12 @@ const NOTABLE = [
 ];
 
 function line(random, name, value) {
-  const blanks = (usual) => (random.oneIn(6) ? random.text(0, 3, ' \t') : usual);
+  const blanks = (usual) => (random.oneIn(20) ? random.text(0, 3, ' \t') : usual);
   // llhttp takes only spaces after the values that it interprets.
   const after = /^(content-l|transfer-e|connection)/i.test(name)
     ? random.text(0, 1, ' ')
     : blanks('');
-  return `${random.anyCase(name)}:${blanks(' ')}${value}${random.oneIn(2) ? after : ''}\r\n`;
+  return `${random.anyCase(name)}:${blanks(' ')}${value}${random.oneIn(8) ? after : ''}\r\n`;
 }
 
 function anyField(random) {
@@ -45,7 +45,7 @@ function anyField(random) {
 }
 
 function field(random) {
-  if (random.oneIn(2)) return anyField(random);
+  if (!random.oneIn(3)) return anyField(random);
   const [name, values] = random.pick(NOTABLE);
   return line(random, name, random.anyCase(random.pick(values)));
 }

@@ -25,6 +25,9 @@ export class Recorder {
 
   onHead(head) {
     const headers = [...head.headers];
+    // Looking a field up takes another path than listing them does.
+    const [name, value] = headers.at(-1) ?? [];
+    if (name) assert.equal(head.headers.getAll(name).at(-1), value);
     this.messages.push({ ...head, headers, body: '', trailers: [], complete: false });
   }
 

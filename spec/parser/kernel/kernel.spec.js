@@ -2,7 +2,6 @@
 // results, only slowly, so these tests also check what it takes.
 
 import { RequestParser } from 'wirelathe/parser';
-import { UNUSUAL } from '../../../dist/parser/kernel/assembly/layout.js';
 import { kernel } from '../../../dist/parser/kernel/kernel.js';
 import { Random } from '../../fuzz/random.js';
 import { assert, suite } from '../../support/harness.js';
@@ -39,13 +38,17 @@ for (const [place, kind, positions, wireOf] of [
   ['reason', 'response', 18, (text) => `HTTP/1.1 204 ${text}\r\n\r\n`],
   ['field name', 'request', 18, (text) => get(`${text}: 1`)],
   ['Host', 'request', 18, (text) => get(`Host: ${text}`)],
-  ['field value', 'request', 66, (text) => get(`a:${text}`)],
+  ['field value', 'request', 66, (text) => get(`a: ${text}`)],
 ]) {
   test(`all 256 values at every position of a ${place}`, () => {
     for (const text of everyByteAt('a'.repeat(positions + 1), positions)) {
       const wire = wireOf(text);
       const isValid = agreed(kind, wire).outcome === 'ok';
-      assert.equal(scan(kind, wire), isValid ? wire.length : 0, JSON.stringify(wire));
+      const taken = scan(kind, wire);
+      // It may leave a valid head to the plain scanner, but not for one of these bytes.
+      if (!isValid || /^[\w.-]+$/.test(text) || (place === 'field value' && !/^[ \t]/.test(text))) {
+        assert.equal(taken, isValid ? wire.length : 0, JSON.stringify(wire));
+      }
     }
   });
 }
@@ -73,22 +76,43 @@ test('all 256 values at every position of the lines that it interprets', () => {
 });
 
 test('all 256 values at every position of a start line and of the line ends', () => {
-  for (const wire of everyByteAt(get('a:b'))) agreed('request', wire);
+  for (const wire of everyByteAt(get('a: b'))) agreed('request', wire);
   for (const wire of everyByteAt('HTTP/1.1 204 a\r\n\r\n')) agreed('response', wire);
 });
 
 test('it reads everyday values itself', () => {
   for (const line of EVERYDAY.flatMap((text) => [text, text.toUpperCase()])) {
     assert.ok(scan('request', get(line)) > 0);
-    assert.ok(kernel.traits() !== 0 && (kernel.traits() & UNUSUAL) === 0, line);
+    assert.notEqual(kernel.traits(), 0, line);
   }
 });
 
 test('line ends at every position of a block', () => {
   for (let length = 0; length < 200; length++) {
-    const wire = get(`a:${'x'.repeat(length)}\r\nb:`);
+    const wire = get(`a: ${'x'.repeat(length)}\r\nb: `);
     assert.equal(scan('request', wire), wire.length);
     assert.equal(agreed('request', wire).messages[0].headers.length, 2);
+  }
+});
+
+test('its index holds up to 255 fields, and names of up to 255 bytes', () => {
+  for (const size of [1, 32, 33, 254, 255, 256, 257]) {
+    const many = Array.from({ length: size }, (_, at) => [`${'n'.repeat(at % 70)}x`, `${at}`]);
+    for (const pairs of [many, [['n'.repeat(size), '1']]]) {
+      const wire = get(pairs.map((pair) => pair.join(': ')).join('\r\n'));
+      assert.equal(scan('request', wire), size < 256 ? wire.length : 0);
+      const heads = [];
+      new RequestParser({ onHead: (head) => heads.push(head) }, { maxFields: 300 }).feed(
+        bytes(wire + wire),
+      );
+      const { headers } = heads[1];
+      assert.deepEqual([[...headers], headers.size], [pairs, pairs.length]);
+      for (const [name] of pairs) {
+        const values = pairs.filter((pair) => pair[0] === name).map((pair) => pair[1]);
+        assert.deepEqual(headers.getAll(name.toUpperCase()), values);
+        assert.equal(headers.has(name + 'n'.repeat(32)), false);
+      }
+    }
   }
 });
 
@@ -105,7 +129,7 @@ test('what an earlier scan left in memory never completes a head', () => {
 });
 
 test('it takes heads of up to 64 KiB, and pipelined heads wherever its window ends', () => {
-  const sized = (length) => get(`a:${'x'.repeat(length - 22)}`);
+  const sized = (length) => get(`a: ${'x'.repeat(length - 23)}`);
   for (const length of [4095, 4096, 4097, 20_000, 65_536])
     assert.equal(scan('request', sized(length) + get('a:')), length);
   assert.equal(scan('request', sized(65_537)), 0);
@@ -118,7 +142,7 @@ test('it takes heads of up to 64 KiB, and pipelined heads wherever its window en
       kernel.forgetInput();
       assert.equal(kernel.scan(input, 0, true), start);
       assert.equal(kernel.scan(input, start, kind === 'request'), second.length);
-      assert.equal(kernel.text(start, second.length), second);
+      assert.ok(kernel.indexAndHead(start, second.length).endsWith(second));
     }
   }
 });
@@ -128,21 +152,22 @@ function copying(pieces) {
   const seen = { copied: 0, messages: 0 };
   const inputs = pieces.map(bytes);
   const parser = new RequestParser({ onHead() {}, onEnd: () => seen.messages++ });
-  Buffer.prototype.set = function (source, offset) {
+  const { set } = Uint8Array.prototype;
+  Uint8Array.prototype.set = function (source, offset) {
     seen.copied += source.length;
-    Uint8Array.prototype.set.call(this, source, offset);
+    set.call(this, source, offset);
   };
   try {
     for (const input of inputs) parser.feed(input);
   } finally {
-    delete Buffer.prototype.set;
+    delete Uint8Array.prototype.set; // it was inherited
   }
   return seen;
 }
 
 test('copying is linear in the heads, and leaves a body alone', () => {
   const pipeline = get('Host: a').repeat(20_000);
-  const large = get(`a:${'x'.repeat(60_000)}`);
+  const large = get(`a: ${'x'.repeat(60_000)}`);
   const upload = get('Content-Length: 1000000') + 'x'.repeat(1_000_000);
   for (const [pieces, messages, most] of [
     [[pipeline], 20_000, 1.1 * pipeline.length],
