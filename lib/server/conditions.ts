@@ -96,7 +96,7 @@ export function parseRange(field: string, size: number): ByteRange | 'unsatisfia
   for (const spec of specs) {
     const [, first, last] = /^(\d*)-(\d*)$/.exec(spec) ?? [];
     if (!first && !last) return undefined;
-    if (first && last && Number(last) < Number(first)) return undefined;
+    if (first && last && BigInt(last) < BigInt(first)) return undefined;
     // A suffix of an empty file can be satisfied, but no Content-Range can say so.
     if (!first && size === 0 && Number(last) > 0) return undefined;
     const offset = first ? Number(first) : Math.max(0, size - Number(last));

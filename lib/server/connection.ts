@@ -55,7 +55,7 @@ export class Connection implements Handlers<RequestHead> {
   #hasUnparsed = false;
   #isWatched = false;
   /** The client has ended its side. It may have left, or it may be waiting for its answers. */
-  hasClientEnded = false;
+  #hasClientEnded = false;
 
   constructor(
     readonly host: Host,
@@ -66,7 +66,7 @@ export class Connection implements Handlers<RequestHead> {
   }
 
   open(): void {
-    if (this.#phase === 'first request') this.#timer.start(this.host.settings.headTimeoutMs);
+    this.#timer.start(this.host.settings.headTimeoutMs);
     this.#consume();
   }
 
@@ -83,7 +83,7 @@ export class Connection implements Handlers<RequestHead> {
   }
 
   onBody(view: Buffer): void {
-    (this.#exchange as Exchange).body.push(view);
+    (this.#exchange as Exchange).onBody(view);
   }
 
   onEnd(trailers: Fields): void {
@@ -230,7 +230,7 @@ export class Connection implements Handlers<RequestHead> {
       } catch (error) {
         this.#onBadRequest(error as WireError);
       }
-      this.#onClientEnded();
+      this.#hasClientEnded = true;
     }
     this.update();
   }
@@ -239,13 +239,6 @@ export class Connection implements Handlers<RequestHead> {
     if (error instanceof ParseError) blameClient(error, error.status);
     if (this.#exchange?.hasRun) this.#exchange.body.fail(error);
     else this.refuse(error);
-  }
-
-  #onClientEnded(): void {
-    this.hasClientEnded = true;
-    if (this.#exchange?.isAnswered !== false || this.#phase !== 'handler') return;
-    this.#limitSilence();
-    this.#exchange.onClientEnded(this.#leftError());
   }
 
   /** A handler that never answers must not keep the connection of a client that has left. */
@@ -261,8 +254,7 @@ export class Connection implements Handlers<RequestHead> {
     if (exchange === undefined) {
       this.#awaitRequest();
     } else if (!exchange.isAnswered) {
-      if (!this.hasClientEnded) this.#timer.suspend();
-      else if (this.#timer.deadline === Infinity) this.#onClientEnded();
+      this.#awaitHandler(exchange);
     } else if (exchange.isReceived) {
       if (!exchange.closes) {
         this.#exchange = undefined;
@@ -277,6 +269,15 @@ export class Connection implements Handlers<RequestHead> {
       this.linger();
     } else if (this.#phase !== 'skipped body') {
       this.#wait('skipped body', settings.drainMs);
+    }
+  }
+
+  #awaitHandler(exchange: Exchange): void {
+    if (!this.#hasClientEnded) {
+      this.#timer.suspend();
+    } else if (exchange.departure === undefined) {
+      this.#limitSilence();
+      exchange.onClientEnded(this.#leftError());
     }
   }
 
@@ -312,6 +313,10 @@ export class Connection implements Handlers<RequestHead> {
   #watch(): void {
     if (this.#isWatched) return;
     this.#isWatched = true;
+    this.socket.peerEnded.then(() => {
+      this.#hasClientEnded = true;
+      this.update();
+    });
     this.socket.closed.then(() => this.#phase === 'nothing' || this.destroy(this.#leftError()));
   }
 

@@ -22,12 +22,12 @@ export class Exchange implements Supplier {
   isAnswered = false;
   /** The connection ends with this exchange. */
   closes = false;
+  /** Why the signal has fired, or would have. */
+  departure: WireError | undefined;
   #handler: 'waiting' | 'running' | 'returned' = 'waiting';
   #body: Intake | undefined;
   #isInvited = false;
   #abort: AbortController | undefined;
-  /** Why the signal has fired, or would have. */
-  #departure: WireError | undefined;
   /** A failure that the handler has been given, and may or may not answer. */
   #lapse: Error | undefined;
   #reported: Error | undefined;
@@ -55,7 +55,7 @@ export class Exchange implements Supplier {
   get signal(): AbortSignal {
     if (this.#abort === undefined) {
       this.#abort = new AbortController();
-      if (this.#departure) this.#abort.abort(this.#departure);
+      if (this.departure) this.#abort.abort(this.departure);
     }
     return this.#abort.signal;
   }
@@ -85,17 +85,17 @@ export class Exchange implements Supplier {
     const { handler } = this.connection.host;
     try {
       const result = handler(this.request, new ServerResponse(this.reply));
-      if (typeof result?.then !== 'function') this.#handler = 'returned';
-      else {
-        result.then(
-          () => this.#onReturned(),
-          (thrown) => this.#onThrown(thrown),
-        );
-      }
+      if (typeof result?.then === 'function') this.#follow(result);
+      else this.#onReturned();
     } catch (thrown) {
       this.#onThrown(thrown);
     }
     this.#body?.keep();
+  }
+
+  onBody(view: Buffer): void {
+    // A handler that is about to start may read the view where it is.
+    this.body.push(view, !this.hasRun);
   }
 
   onReceived(trailers: Fields): void {
@@ -130,7 +130,7 @@ export class Exchange implements Supplier {
 
   /** A FIN may only be a half-close, so the reply is still sent. */
   onClientEnded(reason: WireError): void {
-    this.#departure ??= reason;
+    this.departure ??= reason;
     this.#abort?.abort(reason);
   }
 
@@ -184,15 +184,23 @@ export class Exchange implements Supplier {
     return this.body.unwanted > this.settings.maxSkipBytes;
   }
 
+  // Not in `run`, where the closures would cost a synchronous handler their context.
+  #follow(result: Promise<void>): void {
+    result.then(
+      () => this.#onReturned(),
+      (thrown) => this.#onThrown(thrown),
+    );
+  }
+
   #onReturned(): void {
     this.#handler = 'returned';
     if (this.isAnswered) {
       if (!this.isReceived) this.update();
     } else if (this.#lapse) {
-      this.#answerLapse();
-    } else if (this.#departure && this.#abort && !this.reply.isSendingFile) {
+      this.onLapse(this.#lapse);
+    } else if (this.departure && this.#abort && !this.reply.isSendingFile) {
       // It saw the signal and gave up.
-      this.connection.destroy(this.#departure);
+      this.connection.destroy(this.departure);
     }
   }
 

@@ -5,6 +5,7 @@ export type { ReceiveOptions } from './content.js';
 export type { Handler } from './exchange.js';
 export { type ServeFilesOptions, serveFiles } from './files/serve-files.js';
 export type { FormOptions, ReceivedFile, ReceivedForm } from './form.js';
+export { fromFetch } from './from-fetch.js';
 export type { Part, PartsOptions } from './parts.js';
 export type { SendOptions } from './reply-head.js';
 export type { ServerRequest } from './request.js';

@@ -37,8 +37,7 @@ export class Intake implements Producer {
   #receivedWhenDropped = -1;
   #isWhole = false;
   #first = EMPTY;
-  /** Until `keep`, the first piece is the supplier's own memory. */
-  #isKept = false;
+  #isFirstBorrowed = false;
   #inflow: Inflow | undefined;
   #limit: Limit | undefined;
 
@@ -85,18 +84,23 @@ export class Intake implements Producer {
     this.supplier.update();
   }
 
-  /** Takes a borrowed view. Call `keep` before the first one expires. */
-  push(view: Buffer): void {
+  /** Takes a borrowed view. With `willKeep`, the caller calls `keep` before the view expires. */
+  push(view: Buffer, willKeep = false): void {
     this.#received += view.length;
     if (this.#receivedWhenDropped >= 0 || this.failure) return;
-    if (this.#limit && this.#received > this.#limit.bytes) this.fail(this.#tooLarge(this.#limit));
-    else if (this.#isKept || this.#inflow || this.#first !== EMPTY) this.inflow.push(view);
-    else this.#first = view;
+    if (this.#limit && this.#received > this.#limit.bytes) {
+      this.fail(this.#tooLarge(this.#limit));
+    } else if (this.#inflow || this.#first !== EMPTY) {
+      this.inflow.push(view);
+    } else {
+      this.#first = willKeep ? view : Buffer.from(view);
+      this.#isFirstBorrowed = willKeep;
+    }
   }
 
   keep(): void {
-    if (!this.#isKept && this.#first !== EMPTY) this.#first = Buffer.from(this.#first);
-    this.#isKept = true;
+    if (this.#isFirstBorrowed && this.#first !== EMPTY) this.#first = Buffer.from(this.#first);
+    this.#isFirstBorrowed = false;
   }
 
   end(): void {

@@ -126,7 +126,6 @@ class Splitter implements MultipartHandlers, Supplier {
 
   onData(view: Buffer): void {
     this.#filling?.push(view);
-    this.#filling?.keep();
   }
 
   onPartEnd(): void {

@@ -11,7 +11,13 @@ import type { Exchange } from './exchange.js';
 import { blameClient } from './faults.js';
 import { answerTo, ReplyHead, TEXT_TYPE } from './reply-head.js';
 
+const BYTES_PER_TURN = 1024 * 1024;
+
 export type Data = string | Uint8Array;
+
+function nextTurn(): Promise<void> {
+  return new Promise((resolve) => setImmediate(resolve));
+}
 
 function sizeOf(data: Data): number {
   if (typeof data === 'string') return Buffer.byteLength(data);
@@ -24,7 +30,7 @@ export class Reply {
   lost: Error | undefined;
   /** `sendFile` is under way, before or after its head. */
   isSendingFile = false;
-  #framing: 'unsent' | 'no body' | 'length' | 'chunks' | 'until close' = 'unsent';
+  #framing: 'unsent' | 'no body' | 'length' | 'chunks' | 'until close' | 'upgraded' = 'unsent';
   #length = 0;
   #written = 0;
   /** Waits for `end`, so that the start of a body that runs over never passes for all of it. */
@@ -94,8 +100,9 @@ export class Reply {
     const declared = head.declaredLength ?? length;
     if (length !== undefined && declared !== length) throw lengthMismatch(declared ?? 0, length);
     let line = '';
-    if (!head.allowsBody) {
+    if (!head.allowsBody || head.status === 205) {
       this.#framing = 'no body';
+      if (head.allowsBody) line = 'Content-Length: 0\r\n';
     } else if (declared !== undefined) {
       this.#framing = 'length';
       this.#length = declared;
@@ -116,8 +123,7 @@ export class Reply {
     const size = sizeOf(data);
     const socket = this.#socket;
     if (size === 0) return Promise.resolve();
-    // Nothing is sent, so nothing would ever make an endless writer wait.
-    if (!this.hasBody) return new Promise((resolve) => setImmediate(resolve));
+    if (!this.hasBody) return this.#writeNothing();
     let piece = data;
     this.#written += size;
     if (this.#framing === 'chunks') {
@@ -130,7 +136,9 @@ export class Reply {
     }
     const writing = socket.write(piece);
     if (this.#framing === 'chunks') socket.enqueue('\r\n', 'latin1');
-    return this.#sent(writing);
+    // A client that keeps up never makes the writer wait, and others need their turn too.
+    const isTurnOver = this.#written % BYTES_PER_TURN < size;
+    return this.#sent(isTurnOver ? writing.then(nextTurn) : writing);
   }
 
   /** Completes a reply that `begin` began. Trailers need chunks, and are dropped without them. */
@@ -167,7 +175,7 @@ export class Reply {
       head.offer('Upgrade', (headers.get('upgrade') ?? '').split(',')[0].trim());
       ending = `Connection: ${head.connection ?? 'Upgrade'}\r\n\r\n`;
     }
-    this.#framing = 'no body';
+    this.#framing = 'upgraded';
     this.#socket.enqueue(head.opening('') + ending, 'latin1');
     exchange.isAnswered = exchange.closes = true;
     return exchange.connection.release();
@@ -182,6 +190,7 @@ export class Reply {
   fail(error: Error): void {
     const { exchange } = this;
     const { connection } = exchange;
+    if (this.#framing === 'upgraded') this.#socket.close();
     if (exchange.isAnswered || this.lost) return;
     this.lost = error;
     if (!this.hasBegun) {
@@ -197,6 +206,16 @@ export class Reply {
       this.abandon(error);
       connection.linger();
     }
+  }
+
+  /** With no bytes to send, no write would ever fail to tell an endless writer that it is alone. */
+  async #writeNothing(): Promise<void> {
+    const { exchange } = this;
+    await nextTurn();
+    if (exchange.isAnswered || exchange.departure === undefined) return;
+    this.lost = exchange.departure;
+    this.#finish(true);
+    throw this.lost;
   }
 
   /** RFC 9110 §15.2: these come before the reply, and never go to an HTTP/1.0 client. */

@@ -117,8 +117,9 @@ export class Connections implements Host {
     if (isFull) {
       const message = `The server already has maxConnections (${maxConnections}) open`;
       connection.refuse(clientFault(503, 'LIMIT_EXCEEDED', message));
+    } else {
+      connection.open();
     }
-    connection.open();
   }
 
   forget(connection: Connection): void {

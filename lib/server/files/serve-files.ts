@@ -3,6 +3,7 @@
 import { resolve } from 'node:path';
 import { invalidArgument, WireError } from '../../../parser/errors.js';
 import { systemCode } from '../../io/system-error.js';
+import { handled } from '../../io/wait.js';
 import type { Handler } from '../exchange.js';
 import type { ServerRequest } from '../request.js';
 import type { ServerResponse } from '../response.js';
@@ -32,6 +33,7 @@ export interface ServeFilesOptions {
   hosts?: string[];
 }
 
+const INDEX = 'index.html';
 /** Types that can run no script, and that some browsers will not show in a sandbox. */
 const PASSIVE_TYPE = /^(application\/pdf$|(audio|video|image)\/(?!.*xml))/;
 const NO_SNIFFING = { 'X-Content-Type-Options': 'nosniff' };
@@ -51,6 +53,8 @@ const STATUS_OF_CAUSE: Record<string, number> = {
 /** A handler for the files under `root`. It hides dot-files, and follows no link out of `root`. */
 export function serveFiles(root: string, options: ServeFilesOptions = {}): Handler {
   const site = new Site(root, options);
+  // Loads the table of types now: later, there may be no descriptor left to read it with.
+  handled(typeOfFileName(INDEX));
   return async (request, response) => {
     try {
       await site.answer(request, response);
@@ -114,8 +118,8 @@ class Site {
       const query = originForm(request.target).slice(request.path.length);
       throw new Refusal(301, undefined, { Location: `${hrefOf(names)}/${query}` });
     }
-    const index = await locate(root, [...names, 'index.html']);
-    if (index !== undefined && (await this.#sendIfFile(response, index, 'index.html'))) return;
+    const index = await locate(root, [...names, INDEX]);
+    if (index !== undefined && (await this.#sendIfFile(response, index, INDEX))) return;
     if (!this.#lists) throw new Refusal(404);
     await sendListing(response, { root, names, path }, this.#takesUploads);
   }
