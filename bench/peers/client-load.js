@@ -2,7 +2,7 @@
 // answer, and prints requests per second and CPU time per request. KIND is get or json.
 
 const IN_FLIGHT = 32;
-const WARM_UP_MS = 700;
+const WARM_UP_MS = 1500;
 const [name, origin, kind, durationMs] = process.argv.slice(2);
 
 /**

@@ -107,9 +107,9 @@ export class HttpClient implements AsyncDisposable {
 
   /** The unencoded size of a resource, by HEAD; `undefined` if the server does not say. */
   async getFileSize(url: string | URL, options?: RequestOptions): Promise<number | undefined> {
-    const { headers } = await this.#gather(url, options, GET_SIZE);
+    const { status, headers } = await this.#gather(url, options, GET_SIZE);
     const size = Number.parseInt(headers.get('content-length') ?? '', 10);
-    return Number.isNaN(size) ? undefined : size;
+    return Number.isNaN(size) || status >= 300 ? undefined : size;
   }
 
   /** Saves the body, and gives the file's size. Without `resume`, a failure changes nothing. */

@@ -22,10 +22,11 @@ export async function fetchWith(
     typeof input === 'string' && baseUrl ? new URL(input, baseUrl) : input,
     init,
   );
-  // Reads `request`, which must outlive the call: its signal follows the caller's only weakly.
+  // A Request's signal follows the caller's only while the Request lives, so both are held here.
+  const requests = [request, input];
   const failure = (cause: unknown): unknown => {
-    if (request.signal.aborted) return request.signal.reason;
-    return new TypeError('fetch failed', { cause });
+    const { signal } = requests[0] as Request;
+    return signal.aborted ? signal.reason : new TypeError('fetch failed', { cause });
   };
   let hops = 0;
   try {

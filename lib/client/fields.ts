@@ -6,7 +6,6 @@ import { hasToken } from '../../parser/http/tokens.js';
 import type { RequestOptions } from './options.js';
 
 export interface Field {
-  readonly name: string;
   /** The name in lower case. */
   readonly key: string;
   readonly value: string;
@@ -16,24 +15,33 @@ export interface Field {
 /** Throws INVALID_ARGUMENT for text that could not stand in a head. */
 export function field(name: string, value: string): Field {
   const line = fieldLine(name, value);
-  return { name, key: name.toLowerCase(), value, line };
+  return { key: name.toLowerCase(), value, line };
+}
+
+/** For text that has been checked already. */
+function trusted(name: string, value: string): Field {
+  return { key: name.toLowerCase(), value, line: `${name}: ${value}\r\n` };
 }
 
 export class FieldSet {
-  /** Every line, each with its CRLF. */
-  readonly text: string = '';
   readonly hasHost: boolean = false;
   /** Has Content-Length or Transfer-Encoding. */
   readonly hasFraming: boolean = false;
   readonly closes: boolean = false;
+  #text: string | undefined;
 
   constructor(readonly list: readonly Field[]) {
-    for (const { key, value, line } of list) {
-      this.text += line;
+    for (const { key, value } of list) {
       if (key === 'host') this.hasHost = true;
       else if (key === 'content-length' || key === 'transfer-encoding') this.hasFraming = true;
       else if (key === 'connection') this.closes ||= hasToken(value, 'close');
     }
+  }
+
+  /** Every line, each with its CRLF. Joined, since `+` would leave pieces to walk at each write. */
+  get text(): string {
+    this.#text ??= this.list.map(({ line }) => line).join('');
+    return this.#text;
   }
 
   /** `key` is in lower case. Repeats are joined. */
@@ -48,8 +56,9 @@ export class FieldSet {
 
   /** With `fields` at the end, in place of any of their names. */
   with(fields: readonly Field[]): FieldSet {
-    const kept = this.list.filter((old) => !fields.some(({ key }) => key === old.key));
-    return new FieldSet(kept.concat(fields));
+    const list = this.list.filter((old) => !fields.some(({ key }) => key === old.key));
+    for (const each of fields) list.push(each);
+    return new FieldSet(list);
   }
 
   without(keys: readonly string[]): FieldSet {
@@ -105,5 +114,5 @@ export function layerFields(base: FieldSet, options: RequestOptions): FieldSet {
   }
   if (auth !== undefined) fields = fields.with([field('Authorization', credentials(auth))]);
   if (headers === undefined) return fields;
-  return fields.with(headerPairs(headers).map(([name, value]) => field(name, value)));
+  return fields.with(headerPairs(headers).map(([name, value]) => trusted(name, value)));
 }

@@ -47,6 +47,8 @@ export class Http1Connection extends Channel implements Connection, Handlers<Res
     if (!last || !this.#isReusable || this.#behind.length + 1 >= this.pool.network.pipelining) {
       return false;
     }
+    // A request that is being retried should not depend on another one again.
+    if (exchange.retries > 0) return false;
     const ahead = last.request.call;
     // The exchange ahead keeps the time, and its caller may never read on.
     if (ahead.isStreamed || ahead.settings.timeoutMs > exchange.request.call.settings.timeoutMs) {

@@ -1,5 +1,7 @@
 // wirelathe/client
 
+export { type ErrorCode, WireError } from '../../parser/errors.js';
+export type { Progress } from '../io/progress.js';
 export { HttpClient, type IntoOptions, type PostFileOptions, submitRequest } from './client.js';
 export { type Cookie, type CookieInit, CookieJar, type CookieJarOptions } from './cookie-jar.js';
 export type { DownloadOptions } from './download.js';

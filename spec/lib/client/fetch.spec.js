@@ -1,5 +1,7 @@
 // client.fetch, by itself and under ky.
 
+import { setFlagsFromString } from 'node:v8';
+import { runInNewContext } from 'node:vm';
 import { gzipSync } from 'node:zlib';
 import ky from 'ky';
 import { CookieJar } from 'wirelathe/client';
@@ -96,6 +98,22 @@ test("abort rejects with the signal's reason, before and after the head", async 
   const all = [reading, waiting, client.fetch('/', { signal })];
   await Promise.all(all.map((each) => assert.rejects(each, (error) => error === signal.reason)));
   await until(() => server.sockets.size === 0);
+});
+
+test('garbage collection frees a dropped response, and loses no abort', async () => {
+  setFlagsFromString('--expose-gc');
+  const collect = runInNewContext('gc');
+  const { server, client } = await pair(OPEN);
+  const controller = new AbortController();
+  const open = () => client.fetch(new Request(server.url, { signal: controller.signal }));
+  const reading = open().then((response) => response.text());
+  await open().then(() => {});
+  await until(() => {
+    collect();
+    return server.requests.length === 2 && server.sockets.size === 1;
+  });
+  controller.abort();
+  await assert.rejects(reading, { name: 'AbortError' });
 });
 
 test('the three redirect modes', async () => {

@@ -11,14 +11,12 @@ import { certificates } from '../../support/certificates.js';
 import { limited, linux, withoutLeaks } from '../../support/faults.js';
 import { assert, fails, sleep, suite, until } from '../../support/harness.js';
 import { scripted } from '../../support/scripted-server.js';
-import { http2Pair, newClient, OK, pair, pieces, tempFile } from './support.js';
+import { getAll, http2Pair, newClient, OK, pair, paths, pieces, tempFile } from './support.js';
 
 const test = suite('client HTTP/2');
 
 const LARGE = randomBytes(8 * 1024 * 1024);
 const echoPath = (stream, headers) => stream.end(headers[':path']);
-const paths = (count) => Array.from({ length: count }, (_, index) => `/${index}`);
-const getAll = (client, count) => Promise.all(paths(count).map((path) => client.getText(path)));
 /** Runs each of `steps` for one stream, and then answers 'ok'. */
 const inTurn =
   (...steps) =>
@@ -29,11 +27,11 @@ test('requests share one session, within its limit on streams', async () => {
   const settings = { maxConcurrentStreams: 7 };
   const { server, client } = await http2Pair(echoPath, {}, { settings });
   await client.request('/');
-  assert.deepEqual(await getAll(client, 150), paths(150));
+  assert.deepEqual(await getAll(client, paths(150)), paths(150));
   const { version, reason, security } = await client.request('/');
   assert.deepEqual([version, reason, security.alpn, server.connections], ['2', 'OK', 'h2', 1]);
   const fresh = await http2Pair(echoPath, {}, { settings });
-  assert.deepEqual(await getAll(fresh.client, 150), paths(150));
+  assert.deepEqual(await getAll(fresh.client, paths(150)), paths(150));
   assert.equal(fresh.server.connections, 1);
 });
 
@@ -41,7 +39,7 @@ test('it falls back to 1.1 without ALPN, without TLS, and below TLS 1.2', async 
   const { ca, server: identity } = await certificates();
   const secure = await scripted(() => sleep(100, OK), { tls: identity });
   const client = newClient({ version: '2', tls: { ca: ca.cert }, baseUrl: secure.url });
-  await getAll(client, 3);
+  await getAll(client, paths(3));
   assert.ok(secure.connections > 1);
   assert.equal((await client.request('/')).version, '1.1');
   assert.equal((await client.request((await pair()).server.url)).version, '1.1');
@@ -117,8 +115,7 @@ test('a whole response outlives its session', async () => {
   const body = LARGE.subarray(0, 500_000);
   const { server, client } = await http2Pair((stream) => stream.end(body).session.close());
   const response = await client.stream('/');
-  await Promise.race([until(() => server.sockets.size === 0, 2000).catch(() => {}), sleep(300)]);
-  for (const socket of server.sockets) socket.destroy();
+  await until(() => server.sessions[0].destroyed);
   await sleep(50);
   assert.ok(body.equals(await response.readStream()));
 });

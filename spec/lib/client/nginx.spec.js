@@ -6,7 +6,7 @@ import { join } from 'node:path';
 import { certificates, pemFiles } from '../../support/certificates.js';
 import { assert, fails, suite, until } from '../../support/harness.js';
 import { nginx, startNginx } from '../../support/nginx.js';
-import { newClient, pieces, tempFile } from './support.js';
+import { getAll, newClient, paths, pieces, tempFile } from './support.js';
 
 const test = suite('client and nginx', { needs: [nginx] });
 
@@ -97,13 +97,12 @@ test('a client certificate, and the fallback to 1.1', async () => {
 test('a GOAWAY after every few requests loses none', async () => {
   const directives = 'keepalive_requests 4; location / { return 200 "$uri $connection"; }';
   const { client } = await setUp('2', directives);
-  const paths = Array.from({ length: 60 }, (_, index) => `/${index}`);
-  const responses = await Promise.all(paths.map((path) => client.postData(path, 'x')));
-  for (const path of paths.slice(0, 12)) responses.push(await client.postData(path, 'x'));
+  const responses = await Promise.all(paths(60).map((path) => client.postData(path, 'x')));
+  for (const path of paths(12)) responses.push(await client.postData(path, 'x'));
   const words = responses.map((response) => response.text().split(' '));
   assert.deepEqual(
     words.map(([path]) => path),
-    [...paths, ...paths.slice(0, 12)],
+    [...paths(60), ...paths(12)],
   );
   assert.equal(new Set(words.map(([, connection]) => connection)).size, 18);
 });
@@ -111,8 +110,7 @@ test('a GOAWAY after every few requests loses none', async () => {
 test('pipelining survives a connection that closes after every few requests', async () => {
   const { options } = await setUp('1.1', 'keepalive_requests 5; location / { return 200 $uri; }');
   const client = newClient({ ...options, pipelining: 8, maxConnections: 2 });
-  const paths = Array.from({ length: 200 }, (_, index) => `/${index}`);
-  assert.deepEqual(await Promise.all(paths.map((path) => client.getText(path))), paths);
+  assert.deepEqual(await getAll(client, paths(200)), paths(200));
 });
 
 test.run();

@@ -4,15 +4,13 @@ import { getEventListeners } from 'node:events';
 import { limited, linux } from '../../support/faults.js';
 import { assert, fails, sleep, suite, until } from '../../support/harness.js';
 import { reply, stall } from '../../support/scripted-server.js';
-import { OK, pair, pieces } from './support.js';
+import { getAll, OK, pair, paths, pieces } from './support.js';
 
 const test = suite('client pool');
 
 const echo = ({ target }) => reply(200, target);
 const hangUp = (_request, socket) => socket.end();
 const reset = (_request, socket) => socket.resetAndDestroy();
-const paths = (count) => Array.from({ length: count }, (_, index) => `/${index}`);
-const getAll = (client, targets) => Promise.all(targets.map((path) => client.getText(path)));
 
 test('requests share maxConnections, and wait their turn in order', async () => {
   const { server, client } = await pair(echo, { maxConnections: 3 });
@@ -135,6 +133,12 @@ test('requests behind a closing response go to the next connection', async () =>
   const { server, client } = await pair(once, PIPELINED);
   assert.deepEqual(await getAll(client, paths(9)), paths(9));
   assert.equal(server.connections, 9);
+});
+
+test('a server that hangs up after each answer, unannounced, loses no request', async () => {
+  const once = (request, socket) => socket.writableEnded || socket.end(echo(request));
+  const { client } = await pair(once, PIPELINED);
+  assert.deepEqual(await getAll(client, paths(4)), paths(4));
 });
 
 for (const canceled of [0, 1, 2]) {

@@ -6,11 +6,9 @@ import { assert, defer, fails, suite, until } from '../../support/harness.js';
 import { freePort } from '../../support/programs.js';
 import { reply, scripted, stall } from '../../support/scripted-server.js';
 import { startTinyproxy, tinyproxy } from '../../support/tinyproxy.js';
-import { http2Pair, loopback, newClient, OK, pieces } from './support.js';
+import { basic, http2Pair, loopback, newClient, OK, pieces } from './support.js';
 
 const test = suite('client proxies');
-
-const basic = (text) => `Basic ${Buffer.from(text).toString('base64')}`;
 
 /** Answers CONNECT with `answer`, and joins the connection to that port on loopback. */
 function tunnelling(answer = 'HTTP/1.1 200 OK\r\n\r\n') {

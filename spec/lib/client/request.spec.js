@@ -9,7 +9,7 @@ import { HttpClient, HttpStatusError, submitRequest } from 'wirelathe/client';
 import { Form } from 'wirelathe/form';
 import { assert, defer, fails, suite, tempDir, until } from '../../support/harness.js';
 import { listening, reply, scripted } from '../../support/scripted-server.js';
-import { newClient, OK, pair, pieces, tempFile } from './support.js';
+import { basic, loopback, newClient, OK, pair, pieces, tempFile } from './support.js';
 
 const test = suite('client requests');
 
@@ -131,7 +131,6 @@ test("callers' fields override defaults, and keep their case and order", async (
   assert.deepEqual(head.split('\r\n').slice(1, -2), ['Accept: */*', 'X-Client: c', ...lines]);
 });
 
-const basic = (text) => `Basic ${Buffer.from(text).toString('base64')}`;
 for (const [defaults, options, want] of [
   [{}, { userAgent: 'x/1' }, { 'user-agent': 'x/1' }],
   [{ userAgent: 'x/1' }, { userAgent: false }, { 'user-agent': undefined }],
@@ -331,8 +330,7 @@ test('socketPath, localAddress and lookup decide how it connects', async () => {
   assert.equal(await newClient({ socketPath }).getText('http://a.test/'), 'a.test undefined');
 
   const { port } = await listening(http.createServer(answer));
-  const lookup = (_name, _options, done) => done(null, [{ address: '127.0.0.1', family: 4 }]);
-  const client = newClient({ lookup, localAddress: '127.0.0.2' });
+  const client = newClient({ lookup: loopback, localAddress: '127.0.0.2' });
   assert.equal(await client.getText(`http://b.test:${port}`), `b.test:${port} 127.0.0.2`);
 });
 

@@ -137,11 +137,18 @@ test("the parser's limits are the client's", async () => {
 
 test('getFileSize asks by HEAD for the unencoded size, and keeps the connection', async () => {
   const sized = `${HEAD}Content-Length: 5000000000\r\n\r\n`;
-  const { server, client } = await pair([sized, CHUNKED, `${HEAD}\r\n`, reply(404)]);
+  const { server, client } = await pair([
+    sized,
+    CHUNKED,
+    `${HEAD}\r\n`,
+    reply(404),
+    sized.replace('200', '404'),
+  ]);
   assert.equal(await client.getFileSize('/'), 5e9);
   assert.equal(await client.getFileSize('/'), undefined);
   assert.equal(await client.getFileSize('/'), undefined);
   await fails(client.getFileSize('/'), 'HTTP_STATUS');
+  assert.equal(await client.getFileSize('/', { errorData: true }), undefined);
   const [{ method, headers }] = server.requests;
   assert.deepEqual(
     [method, headers['accept-encoding'], server.connections],

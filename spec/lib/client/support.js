@@ -59,3 +59,7 @@ export async function* pieces(...texts) {
 export function loopback(_name, _options, done) {
   done(null, [{ address: '127.0.0.1', family: 4 }]);
 }
+
+export const basic = (text) => `Basic ${Buffer.from(text).toString('base64')}`;
+export const paths = (count) => Array.from({ length: count }, (_, index) => `/${index}`);
+export const getAll = (client, urls) => Promise.all(urls.map((url) => client.getText(url)));
