@@ -76,6 +76,7 @@ export function clientHandshake(options: TlsOptions, host: string, peer: string)
       // Judged below, before any data moves, so that a refusal can say why.
       rejectUnauthorized: false,
     });
+    const refusal = (): Error => certificateError(stream, peer || name);
     let security: SecurityInfo | undefined;
     let ticket: Buffer | undefined;
     // For the same reason, only a verified one is kept.
@@ -103,10 +104,14 @@ export function clientHandshake(options: TlsOptions, host: string, peer: string)
       if (security.certificate?.status !== 'valid' && !options.insecure) {
         // In this order: see `Handshake`.
         stream.destroy();
-        fail(certificateError(stream, peer || name));
+        fail(refusal());
         return;
       }
       keep();
+      // TLS 1.2 can renegotiate, with another certificate.
+      stream.on('secureConnect', () => {
+        if (!stream.authorized && !options.insecure) stream.destroy(refusal());
+      });
       done({ stream, security, resumed });
     });
   };

@@ -57,10 +57,12 @@ each('an end that was canceled or timed out can be tried again', async (a, b) =>
 
 each('bytes stay readable after the connection is gone', async (a, b) => {
   await a.end();
-  const bytes = pattern(90 * KIB);
-  b.write(bytes);
-  b.end();
-  await until(() => a.buffered >= 64 * KIB);
+  // Reading pauses with the last few bytes and the end still in the layers below.
+  const bytes = pattern(65 * KIB);
+  b.write(bytes.subarray(0, 64 * KIB));
+  await until(() => a.buffered === 64 * KIB);
+  b.write(bytes.subarray(64 * KIB));
+  await b.end();
   await sleep(30);
   sameBytes(await a.readStream(), bytes);
 });

@@ -1,7 +1,9 @@
 // Many connections share one read buffer, and none may see another's bytes.
 
-import { readFileSync } from 'node:fs';
+import { once } from 'node:events';
+import { closeSync, openSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { outgoingSocket } from '../../../dist/lib/socket/internals.js';
 import { certificates } from '../../support/certificates.js';
 import { linux, withoutLeaks } from '../../support/faults.js';
 import { assert, sleep, suite, tempDir } from '../../support/harness.js';
@@ -64,14 +66,20 @@ for (const [name, count, serverTls, clientTls] of [
   });
 }
 
-test("a late write never reaches the connection that got its socket's descriptor", async () => {
-  const [old] = await socketPair();
-  old.write('stale');
-  old.destroy();
-  const [a, b] = await socketPair();
-  old.write(pattern(100_000));
-  await Promise.all([a.end(), b.end()]);
-  assert.deepEqual([await a.read(), await b.read()], [null, null]);
+// Node frees the descriptor a tick before it tells anyone, which public calls cannot aim for.
+test("a late write never reaches the file that got its socket's descriptor", async () => {
+  const [stream, makeTransport] = outgoingSocket();
+  await once(stream.connect((await listening()).port, '127.0.0.1'), 'connect');
+  const transport = makeTransport();
+  const { fd } = stream._handle;
+  transport.receiver = { onWritten() {} };
+  stream.destroy();
+  const file = join(tempDir(), 'file');
+  const opened = [];
+  while (!opened.includes(fd)) opened.push(openSync(file, 'a'));
+  transport.write('stale');
+  for (const each of opened) closeSync(each);
+  assert.equal(readFileSync(file, 'utf8'), '');
 });
 
 test('the room behind a large Buffer that was read holds nothing but zeros', async () => {

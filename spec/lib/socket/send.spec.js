@@ -194,6 +194,12 @@ test('writeFile fails clearly, and closes its file', { needs: [linux] }, async (
   });
 });
 
+test('close rejects when even the last write is never confirmed', async () => {
+  const socket = Socket.from(new Duplex({ read() {}, write() {} }), { timeoutMs: 10 });
+  await socket.write('lost');
+  await fails(socket.close(), 'TIMEOUT');
+});
+
 test('after a large write, close waits for no peer, and lets go of a quiet one', async () => {
   const [socket, peer] = await rawPair();
   peer.resume();

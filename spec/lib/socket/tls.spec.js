@@ -1,6 +1,6 @@
 // TLS at connect and listen: verification, identities, SNI, ALPN and session reuse.
 
-import { X509Certificate } from 'node:crypto';
+import { constants, X509Certificate } from 'node:crypto';
 import { once } from 'node:events';
 import net from 'node:net';
 import { join } from 'node:path';
@@ -8,7 +8,7 @@ import tls from 'node:tls';
 import { createCertificate } from 'wirelathe/certs';
 import { listen } from 'wirelathe/socket';
 import { certificates, openssl, peerCertificates } from '../../support/certificates.js';
-import { assert, fails, suite, tempDir } from '../../support/harness.js';
+import { assert, fails, sleep, suite, tempDir } from '../../support/harness.js';
 import { dial, listening, nodeServer, owned, socketPair } from '../../support/transports.js';
 
 const test = suite('TLS');
@@ -200,6 +200,24 @@ test('a session does not outlive its certificate', async () => {
   assert.equal(later.resumed, false);
 });
 
+test('a server may renegotiate, but not to a certificate that is refused', async () => {
+  const secureOptions = constants.SSL_OP_NO_SESSION_RESUMPTION_ON_RENEGOTIATION;
+  const peer = await nodeServer(
+    tls.createServer({ ...server, maxVersion: 'TLSv1.2', secureOptions }),
+  );
+  const [socket, [stream]] = await Promise.all([
+    dial(peer, { tls: trust }),
+    once(peer, 'secureConnection'),
+  ]);
+  const renegotiate = () => stream.renegotiate({}, () => stream.write('again\n'));
+  stream.on('error', () => {}).resume();
+  renegotiate();
+  assert.equal(await socket.readLine(), 'again');
+  stream.setKeyCert(tls.createSecureContext(await createCertificate()));
+  renegotiate();
+  await fails(socket.readLine(), 'CERTIFICATE', /untrusted/);
+});
+
 test('a stalled handshake holds up nobody, and ends at handshakeTimeoutMs', async () => {
   const patient = await listening({ tls: server });
   const stalled = await dial(patient);
@@ -250,10 +268,14 @@ test('a connection can be rejected or reset straight after its handshake', async
 });
 
 test('a reply to a client that left before its session ticket fails at once', async () => {
-  const [socket, accepted] = await socketPair({ tls: server }, { tls: trust });
-  socket.destroy({ reset: true });
-  await accepted.read().catch(() => {});
-  await fails(accepted.writeStream('reply', { timeoutMs: 10_000 }), 'CONNECTION_RESET');
+  const listener = await listening({ tls: server });
+  for (const pause of [() => {}, () => sleep(5)]) {
+    (await dial(listener, { tls: trust })).destroy({ reset: true });
+    const accepted = owned(await listener.accept());
+    await accepted.read().catch(() => {});
+    await pause();
+    await fails(accepted.writeStream('reply', { timeoutMs: 10_000 }), 'CONNECTION_RESET');
+  }
 });
 
 test('unusable options are refused before any connection, and show no secret', async () => {
