@@ -27,9 +27,8 @@ export interface FormDataOptions extends FormFileOptions {
   size?: number;
 }
 
-/** Small things in memory, a head's ending that awaits its type, or content that has to be read. */
-type Segment = string | Uint8Array | { typeOf: string } | Content;
-type Piece = Exclude<Segment, { typeOf: string }>;
+/** Something small in memory, or content that has to be read. */
+type Piece = string | Uint8Array | Content;
 
 /** Things in memory up to this size are gathered into chunks of about this size. */
 const GATHER_BYTES = 64 * 1024;
@@ -42,8 +41,8 @@ export class Form implements AsyncIterable<Buffer> {
   readonly contentType: string;
   readonly #boundary: string;
   readonly #boundaryIsRandom: boolean;
-  readonly #segments: Segment[] = [];
-  /** The text after the last segment. A run of fields grows here, to be encoded in one call. */
+  readonly #added: Piece[] = [];
+  /** The text after the last piece. A run of fields grows here, to be encoded in one call. */
   #text = '';
 
   /** The boundary is random unless given; a given one must not occur in any part. */
@@ -112,7 +111,7 @@ export class Form implements AsyncIterable<Buffer> {
    */
   async length(): Promise<number | undefined> {
     let total = 0;
-    for (const piece of await this.#pieces()) {
+    for (const piece of this.#pieces()) {
       total += isContent(piece) ? ((await piece.measure()) ?? Infinity) : Buffer.byteLength(piece);
     }
     return total === Infinity ? undefined : total;
@@ -120,7 +119,7 @@ export class Form implements AsyncIterable<Buffer> {
 
   /** The whole body in memory. */
   async toBuffer(): Promise<Buffer> {
-    const pieces = await this.#pieces();
+    const pieces = this.#pieces();
     if (!pieces.some(isContent)) return join(pieces as (string | Uint8Array)[]);
     const chunks = [];
     for await (const chunk of this) chunks.push(chunk);
@@ -134,12 +133,12 @@ export class Form implements AsyncIterable<Buffer> {
 
   /** @internal Whether it can be read more than once: it holds no one-shot iterable. */
   get replayable(): boolean {
-    return this.#segments.every((segment) => !isContent(segment) || segment.replayable);
+    return this.#added.every((piece) => !isContent(piece) || piece.replayable);
   }
 
   /** @internal With `reuse`, a chunk is valid only until the next is asked for: no garbage. */
   async *chunks(reuse: boolean): AsyncGenerator<Buffer, void> {
-    const pieces = await this.#pieces();
+    const pieces = this.#pieces();
     for (const piece of pieces) if (isContent(piece)) piece.checkUnspent();
     const gathered: (string | Uint8Array)[] = [];
     let length = 0;
@@ -168,37 +167,30 @@ export class Form implements AsyncIterable<Buffer> {
 
   #addFile(name: string, filename: string, contentType: string | undefined, content: Piece): this {
     const opening = partOpening(this.#boundary, name, filename);
-    this.#text += contentType === undefined ? opening : opening + partHeadEnd(contentType);
-    if (contentType === undefined) this.#push({ typeOf: filename });
+    this.#text += opening + partHeadEnd(contentType ?? typeOfName(filename) ?? BINARY_TYPE);
     this.#push(content);
     this.#text = '\r\n';
     return this;
   }
 
-  #push(segment: Segment): void {
+  #push(piece: Piece): void {
     this.#endText();
-    this.#segments.push(segment);
+    this.#added.push(piece);
   }
 
   #endText(): void {
-    if (this.#text !== '') this.#segments.push(this.#text);
+    if (this.#text !== '') this.#added.push(this.#text);
     this.#text = '';
   }
 
-  /** The whole form as it stands now, with every type looked up. */
-  async #pieces(): Promise<Piece[]> {
-    const pieces = [...this.#segments, this.#text, formClosing(this.#boundary)];
-    for (const [index, piece] of pieces.entries()) {
-      if (typeof piece === 'string' || !('typeOf' in piece)) continue;
-      pieces[index] = partHeadEnd((await typeOfName(piece.typeOf)) ?? BINARY_TYPE);
-      this.#segments[index] = pieces[index];
-    }
-    return pieces as Piece[];
+  /** The whole form as it stands now. */
+  #pieces(): Piece[] {
+    return [...this.#added, this.#text, formClosing(this.#boundary)];
   }
 }
 
-function isContent(segment: Segment): segment is Content {
-  return segment instanceof FileContent || segment instanceof SourceContent;
+function isContent(piece: Piece): piece is Content {
+  return piece instanceof FileContent || piece instanceof SourceContent;
 }
 
 function withCrlf(text: string): string {

@@ -4,6 +4,7 @@ import { isUtf8 } from 'node:buffer';
 import { WireError } from '../../parser/errors.js';
 import { viewOf } from '../../parser/http/bytes.js';
 import { parseMediaType } from '../../parser/multipart/parameters.js';
+import { dependency } from '../io/dependency.js';
 
 /** The type of content about which nothing is known (RFC 2046 §4.5.1). */
 export const BINARY_TYPE = 'application/octet-stream';
@@ -21,14 +22,13 @@ const CUT_JSON_VALUE = /^\s*(?:"(?:[^"\\\n]|\\.)*\\?|-|[a-z]{0,4})$/;
 /** The characters of windows-1252 for the bytes 0x80 to 0x9F, where it differs from latin1. */
 const WINDOWS_1252 = '€\x81‚ƒ„…†‡ˆ‰Š‹Œ\x8dŽ\x8f\x90‘’“”•–—˜™š›œ\x9džŸ';
 
-let mime: Promise<typeof import('mime')> | undefined;
+const mime = dependency<typeof import('mime')>('mime', () => require('mime'));
 
 /** The type that goes with the extension of `filename`, if it has a known one. */
-export async function typeOfName(filename: string): Promise<string | undefined> {
+export function typeOfName(filename: string): string | undefined {
   const extension = /[^/\\]\.([^./\\]+)$/.exec(filename)?.[1];
   if (extension === undefined) return undefined;
-  mime ??= import('mime');
-  return (await mime).default.getType(extension) ?? undefined;
+  return mime().default.getType(extension) ?? undefined;
 }
 
 /**

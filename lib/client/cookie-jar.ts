@@ -3,11 +3,11 @@
 // Its own jar is not used: it has no bounds, and it renews Max-Age on each request.
 
 import fs from 'node:fs';
-import { createRequire } from 'node:module';
 import { isIP } from 'node:net';
 import type * as Tough from 'tough-cookie';
 import { countOption, invalidArgument } from '../../parser/errors.js';
 import { trimBlanks } from '../../parser/http/tokens.js';
+import { dependency } from '../io/dependency.js';
 import { FileSink } from '../io/file-sink.js';
 import { fileError } from '../io/system-error.js';
 import {
@@ -43,18 +43,7 @@ export interface CookieJarOptions {
   maxCookies?: number;
 }
 
-let loaded: typeof Tough | undefined;
-
-// Not import(): the jar's calls are synchronous.
-function tough(): typeof Tough {
-  try {
-    loaded ??= createRequire(import.meta.url)('tough-cookie');
-  } catch {
-    // Inside a bundle, where the bundler has resolved this call.
-    loaded = require('tough-cookie');
-  }
-  return loaded as typeof Tough;
-}
+const tough = dependency<typeof Tough>('tough-cookie', () => require('tough-cookie'));
 
 interface Entry {
   cookie: Cookie;

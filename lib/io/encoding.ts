@@ -1,8 +1,10 @@
 // Text encodings by name or Windows code page number.
 
-import { createRequire } from 'node:module';
 import type Iconv from 'iconv-lite';
 import { invalidArgument } from '../../parser/errors.js';
+import { dependency } from './dependency.js';
+
+const loadIconv = dependency<typeof Iconv>('iconv-lite', () => require('iconv-lite'));
 
 export interface Codec {
   readonly name: string;
@@ -87,16 +89,6 @@ function iconvCodec(key: string, name: string): Codec {
       return bytes;
     },
   };
-}
-
-// Not import(): setting `encoding` takes effect at once.
-function loadIconv(): typeof Iconv {
-  try {
-    return createRequire(import.meta.url)('iconv-lite');
-  } catch {
-    // Inside a bundle, where the bundler has resolved this call.
-    return require('iconv-lite');
-  }
 }
 
 function unencodable(name: string): Error {
