@@ -15,11 +15,9 @@ export function withCookies(jar: CookieJar, next: Send): Send {
   };
 }
 
-function carrying(request: Request, header: string): Request {
-  // A cookie that cannot stand in a head stays behind, rather than fail every request.
-  const cookies = header.split('; ').filter((pair) => /^[\t -~\x80-\xff]+$/.test(pair));
-  if (cookies.length === 0) return request;
+function carrying(request: Request, cookies: string): Request {
+  if (cookies === '') return request;
   const own = request.fields.get('cookie', '; ');
-  if (own) cookies.unshift(own);
-  return { ...request, fields: request.fields.with([field('Cookie', cookies.join('; '))]) };
+  const all = field('Cookie', own ? `${own}; ${cookies}` : cookies);
+  return { ...request, fields: request.fields.with([all]) };
 }

@@ -1,6 +1,13 @@
 // downloadFile, and resuming it without ever splicing two resources.
 
-import { appendFileSync, readdirSync, readFileSync, renameSync, writeFileSync } from 'node:fs';
+import {
+  appendFileSync,
+  mkdirSync,
+  readdirSync,
+  readFileSync,
+  renameSync,
+  writeFileSync,
+} from 'node:fs';
 import { gzipSync } from 'node:zlib';
 import { limitedCommand, linux, root } from '../../support/faults.js';
 import { assert, fails, suite, until } from '../../support/harness.js';
@@ -138,6 +145,21 @@ test('resume continues after the program was killed', { needs: [linux] }, async 
   child.kill('SIGKILL');
   assert.equal(await client.downloadFile('/', file, RESUME), 10);
   assert.equal(readFileSync(file, 'utf8'), '0123456789');
+});
+
+test('progress leaves out a range that was given up', async () => {
+  const { finish } = await interrupted([TAG], [reply(416, 'a longer complaint'), NEW]);
+  const totals = new Set();
+  await finish({ onProgress: ({ total }) => totals.add(total) });
+  assert.deepEqual([...totals], [10]);
+});
+
+test('resume into a folder fails, and leaves no record', async () => {
+  const { client } = await pair(NEW);
+  const { folder, file } = tempFile();
+  mkdirSync(file);
+  await fails(client.downloadFile('/', file, RESUME), 'FILE', /directory/);
+  assert.deepEqual(readdirSync(folder), ['file.bin']);
 });
 
 test.run();

@@ -254,4 +254,22 @@ test('an idle session is closed in time, and keeps no process alive', {
   }
 });
 
+test('a session that has gone silent is left', async () => {
+  const { server, client } = await http2Pair(
+    inTurn(
+      (stream) => stream.end('x'),
+      () => {},
+    ),
+  );
+  await client.request('/');
+  await fails(client.request('/', { timeoutMs: 50 }), 'TIMEOUT');
+  assert.deepEqual([await client.getText('/'), server.connections], ['ok', 2]);
+});
+
+test("a GOAWAY's own code does not make a processed request look refused", async () => {
+  const leave = (stream) => stream.session.goaway(constants.NGHTTP2_REFUSED_STREAM, stream.id);
+  const { client } = await http2Pair(inTurn(leave));
+  await fails(client.postData('/', 'x'), 'PROTOCOL');
+});
+
 test.run();

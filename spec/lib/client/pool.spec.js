@@ -204,4 +204,23 @@ test('a request keeps the process alive, and an idle connection does not', {
   assert.deepEqual(await limited(source, { args: [server.url] }), [['ok', 'ok'], []]);
 });
 
+test('a retry goes to a new connection, not to another stale one', async () => {
+  const { server, client } = await pair(({ index, connection }, socket) =>
+    index >= 3 && connection < 3 ? socket.end() : OK,
+  );
+  await getAll(client, paths(3));
+  assert.deepEqual([await client.getText('/'), server.connections], ['ok', 4]);
+});
+
+test('nor is it pipelined', async () => {
+  const script = ({ target, connection }, socket) => {
+    if (target === '/stall') return stall();
+    return target === '/retry' && connection < 2 ? socket.end() : OK;
+  };
+  const { client } = await pair(script, { pipelining: 4 });
+  await getAll(client, paths(2));
+  client.request('/stall').catch(() => {});
+  assert.equal(await client.getText('/retry', { deadlineMs: 5000 }), 'ok');
+});
+
 test.run();

@@ -147,4 +147,9 @@ test('cookies work on localhost and addresses, and only with a jar', async () =>
   }
 });
 
+test("a redirect's body is read for its connection's sake only while it is small", async () => {
+  const { server, client } = await pair([reply(302, 'x'.repeat(65_537), 'Location: /b'), OK]);
+  assert.deepEqual([await client.getText('/'), server.connections], ['ok', 2]);
+});
+
 test.run();

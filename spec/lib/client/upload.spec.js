@@ -167,4 +167,18 @@ test('onProgress that throws fails its own request only', async () => {
   assert.equal(await client.getText('/'), 'ok');
 });
 
+test('a second response that arrives during the upload is not taken for the first', async () => {
+  const { client } = await pair(`${OK}${reply(200, 'poison')}`, EARLY);
+  assert.equal((await client.postData('/', slowly(3, 30))).text(), 'ok');
+});
+
+test('a held body stays held, however long the final response takes', async () => {
+  const slow = (_request, socket) => {
+    socket.write(reply(403, 'no').subarray(0, -1));
+    return sleep(1200, 'o');
+  };
+  const { client } = await pair(slow, { early: true, expectContinue: true });
+  assert.equal((await client.request('/', { body: () => assert.fail('opened') })).text(), 'no');
+});
+
 test.run();
