@@ -28,7 +28,12 @@ export function limitOf(options: ReceiveOptions | undefined, fallback: number): 
 /** A body, which can be read once, in any one of these ways. */
 export abstract class Content implements AsyncIterable<Buffer> {
   /** The fields that came with it. */
-  abstract readonly headers: Fields;
+  readonly headers: Fields;
+
+  /** @internal */
+  constructor(headers: Fields) {
+    this.headers = headers;
+  }
 
   /** @internal */
   abstract get intake(): Intake;

@@ -21,9 +21,12 @@ export function clientFault(
   return blameClient(new WireError(code, message, options), status);
 }
 
-/** The status that answers `error` if it is the client's fault. */
-export function statusOfFault(error: Error): number | undefined {
-  // What `request.signal` cancels has the signal's reason as its cause.
-  const status = statuses.get(error) ?? statuses.get(error.cause as object);
-  return status ?? (error instanceof ParseError && error.status < 500 ? error.status : undefined);
+/** The status and the explanation for `error`, if it is the client's fault. */
+export function faultOf(error: Error): { status: number; message: string } | undefined {
+  // What `request.signal` cancels has its reason as the cause, and may name what was canceled.
+  const isCancel = error.name === 'AbortError' || (error as WireError).code === 'CANCELED';
+  const origin = isCancel && error.cause instanceof Error ? error.cause : error;
+  const parsed = origin instanceof ParseError && origin.status < 500 ? origin.status : undefined;
+  const status = statuses.get(origin) ?? parsed;
+  return status === undefined ? undefined : { status, message: origin.message };
 }

@@ -84,8 +84,22 @@ function initOf(source: ServerRequest): RequestInit | undefined {
   const { method } = source;
   if (method === 'GET') return undefined;
   if (method === 'HEAD' || !(source.chunked || source.contentLength)) return { method };
+  return { method, body: bodyOf(source), duplex: 'half' };
+}
+
+function bodyOf(source: ServerRequest): ReadableStream<Uint8Array> {
+  const { intake } = source;
+  const whole = intake.takeAtOnce(intake.supplier.settings.maxStreamBytes);
+  if (whole !== undefined) {
+    return new ReadableStream({
+      start(controller) {
+        controller.enqueue(Buffer.from(whole));
+        controller.close();
+      },
+    });
+  }
   const chunks = source[Symbol.asyncIterator]();
-  const body = new ReadableStream<Uint8Array>(
+  return new ReadableStream(
     {
       async pull(controller) {
         const { done, value } = await chunks.next();
@@ -97,7 +111,6 @@ function initOf(source: ServerRequest): RequestInit | undefined {
     // Nothing is read, and no 100 Continue is sent, until the handler asks.
     { highWaterMark: 0 },
   );
-  return { method, body, duplex: 'half' };
 }
 
 /** Sends one Response. A body that is all there at once goes with its length, in one piece. */

@@ -124,7 +124,7 @@ export class Intake implements Producer {
     this.#first = EMPTY;
     this.isFull = false;
     if (this.#state === 'untouched') this.#state = 'dropped';
-    if (this.#inflow && !this.#inflow.exhausted) this.#inflow.close(skipped());
+    if (this.#inflow && !this.#inflow.exhausted) this.#inflow.close(this.failure ?? skipped());
   }
 
   /** Takes all of the bytes if they are here in one piece, and within `maxBytes`. Borrowed. */
@@ -139,7 +139,7 @@ export class Intake implements Producer {
 
   /** Makes the caller the one reader. It must end with `release`. */
   claim(limit: Limit, as: 'reading' | 'iterating'): Inflow {
-    if (this.#state === 'dropped') throw skipped();
+    if (this.#state === 'dropped') throw this.failure ?? skipped();
     if (this.#state !== 'untouched') {
       throw new WireError('INVALID_STATE', 'A body can be read only once');
     }

@@ -1,7 +1,6 @@
 // Turns a multipart body into parts that are read one after another, with backpressure.
 
 import type { WireError } from '../../parser/errors.js';
-import type { Fields } from '../../parser/http/fields.js';
 import {
   type MultipartHandlers,
   type MultipartLimits,
@@ -28,18 +27,15 @@ export class Part extends Content implements PartHead {
   readonly basename: string | undefined;
   /** The part's Content-Type, as sent. */
   readonly contentType: string | undefined;
-  /** All of the part's fields, as sent. */
-  readonly headers: Fields;
   readonly #intake: Intake;
 
   /** @internal */
   constructor(head: PartHead, intake: Intake) {
-    super();
+    super(head.headers);
     this.name = head.name;
     this.filename = head.filename;
     this.basename = head.basename;
     this.contentType = head.contentType;
-    this.headers = head.headers;
     this.#intake = intake;
   }
 

@@ -11,7 +11,7 @@ import {
 } from '../../parser/http/serialize.js';
 import { hasToken } from '../../parser/http/tokens.js';
 import { Timer } from '../io/clock.js';
-import { statusOfFault } from './faults.js';
+import { faultOf } from './faults.js';
 
 /** What every way to reply takes. */
 export interface SendOptions {
@@ -34,22 +34,38 @@ export const BYTES_TYPE = 'Content-Type: application/octet-stream\r\n';
 const OK_LINE = 'HTTP/1.1 200 OK\r\n';
 const NO_PAIRS: [string, string][] = [];
 
-/** The Date field (RFC 9110 §6.6.1), made at most once a second. */
-const date = {
-  line: '',
-  onTimeout(): void {
-    this.line = '';
-  },
-};
-const dateTimer = new Timer(date);
+/** The Date field (RFC 9110 §6.6.1), and the heads that hold nothing else that changes. */
+class ThisSecond {
+  readonly dateLine: string;
+  readonly #openings = new Map<string, string>();
 
-function dateLine(): string {
-  if (date.line === '') {
+  constructor() {
     const time = new Date();
-    date.line = `Date: ${time.toUTCString()}\r\n`;
-    dateTimer.start(1000 - time.getMilliseconds());
+    this.dateLine = `Date: ${time.toUTCString()}\r\n`;
+    new Timer(this).start(1000 - time.getMilliseconds());
   }
-  return date.line;
+
+  onTimeout(): void {
+    second = undefined;
+  }
+
+  /** `typeLine` is one of the constants above, or empty. */
+  plainOpening(typeLine: string): string {
+    let text = this.#openings.get(typeLine);
+    if (text === undefined) {
+      // `join` makes one flat string. A sum is a tree, which every write would walk again.
+      text = [OK_LINE, this.dateLine, typeLine].join('');
+      this.#openings.set(typeLine, text);
+    }
+    return text;
+  }
+}
+
+let second: ThisSecond | undefined;
+
+function thisSecond(): ThisSecond {
+  second ??= new ThisSecond();
+  return second;
 }
 
 export class ReplyHead {
@@ -71,7 +87,7 @@ export class ReplyHead {
   }
 
   get asksToClose(): boolean {
-    return hasToken(this.connection, 'close');
+    return this.connection !== undefined && hasToken(this.connection, 'close');
   }
 
   /** RFC 9110 §6.4.1 */
@@ -91,13 +107,14 @@ export class ReplyHead {
 
   /** All of it but the framing, the Connection field and the empty line. */
   opening(defaultTypeLine: string): string {
+    if (this === PLAIN_HEAD) return thisSecond().plainOpening(defaultTypeLine);
     const { status, reason } = this;
     const first =
       status === 200 && reason === undefined
         ? OK_LINE
         : `HTTP/1.1 ${status} ${reason ?? reasonPhrase(status)}\r\n`;
     const type = this.typeLine ?? (this.allowsBody ? defaultTypeLine : '');
-    return first + (this.#hasDate ? '' : dateLine()) + type + this.#lines;
+    return first + (this.#hasDate ? '' : thisSecond().dateLine) + type + this.#lines;
   }
 
   #read(options: SendOptions): void {
@@ -144,11 +161,17 @@ export class ReplyHead {
   }
 }
 
+const PLAIN_HEAD = new ReplyHead(undefined);
+
+/** For a caller that will not change it: replies without options all share one. */
+export function headFor(options: SendOptions | undefined): ReplyHead {
+  return options === undefined ? PLAIN_HEAD : new ReplyHead(options);
+}
+
 /** The status and text that answer `error`. Only a client's own fault is explained to it. */
 export function answerTo(error: Error): { status: number; text: string } {
-  const status = statusOfFault(error);
-  if (status === undefined) return { status: 500, text: `${reasonPhrase(500)}\n` };
-  return { status, text: `${error.message}\n` };
+  const { status, message } = faultOf(error) ?? { status: 500, message: reasonPhrase(500) };
+  return { status, text: `${message}\n` };
 }
 
 /** The whole of the last reply on a connection, as latin1. */

@@ -1,5 +1,6 @@
 // Puts one reply on the wire: its state, its framing (RFC 9112 §6), and what a failure leaves.
 
+import { Buffer } from 'node:buffer'; // the global is a getter, which shows in profiles
 import { invalidArgument, WireError } from '../../parser/errors.js';
 import { chunkHeader, type HeadersInit, lastChunk } from '../../parser/http/serialize.js';
 import { chunked } from '../body/framing.js';
@@ -11,13 +12,7 @@ import type { Exchange } from './exchange.js';
 import { blameClient } from './faults.js';
 import { answerTo, ReplyHead, TEXT_TYPE } from './reply-head.js';
 
-const BYTES_PER_TURN = 1024 * 1024;
-
 export type Data = string | Uint8Array;
-
-function nextTurn(): Promise<void> {
-  return new Promise((resolve) => setImmediate(resolve));
-}
 
 function sizeOf(data: Data): number {
   if (typeof data === 'string') return Buffer.byteLength(data);
@@ -136,9 +131,7 @@ export class Reply {
     }
     const writing = socket.write(piece);
     if (this.#framing === 'chunks') socket.enqueue('\r\n', 'latin1');
-    // A client that keeps up never makes the writer wait, and others need their turn too.
-    const isTurnOver = this.#written % BYTES_PER_TURN < size;
-    return this.#sent(isTurnOver ? writing.then(nextTurn) : writing);
+    return this.#sent(writing);
   }
 
   /** Completes a reply that `begin` began. Trailers need chunks, and are dropped without them. */
@@ -211,7 +204,7 @@ export class Reply {
   /** With no bytes to send, no write would ever fail to tell an endless writer that it is alone. */
   async #writeNothing(): Promise<void> {
     const { exchange } = this;
-    await nextTurn();
+    await new Promise(setImmediate);
     if (exchange.isAnswered || exchange.departure === undefined) return;
     this.lost = exchange.departure;
     this.#finish(true);

@@ -22,8 +22,6 @@ export class ServerRequest extends Content implements PublicHead {
   readonly target: string;
   /** The client's HTTP version. */
   readonly version: '1.0' | '1.1';
-  /** The header fields. */
-  readonly headers: Fields;
   /** The fields after a chunked body, once all of it has arrived. */
   trailers: Fields = NO_FIELDS;
   readonly #exchange: Exchange;
@@ -32,12 +30,11 @@ export class ServerRequest extends Content implements PublicHead {
 
   /** @internal */
   constructor(exchange: Exchange) {
-    super();
     const { head } = exchange;
+    super(head.headers);
     this.method = head.method;
     this.target = head.target;
     this.version = head.version;
-    this.headers = head.headers;
     this.#exchange = exchange;
   }
 
@@ -78,7 +75,7 @@ export class ServerRequest extends Content implements PublicHead {
     return this.#exchange.connection.id;
   }
 
-  /** The client's address; '' and 0 on a Unix socket, or if it is first asked for after the close. */
+  /** The client's address; '' and 0 on a Unix socket. */
   get remote(): Address {
     return this.#exchange.connection.socket.remote;
   }

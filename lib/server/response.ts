@@ -6,7 +6,14 @@ import type { HeadersInit } from '../../parser/http/serialize.js';
 import { handled } from '../io/wait.js';
 import type { Socket } from '../socket/socket.js';
 import type { Reply } from './reply.js';
-import { BYTES_TYPE, JSON_TYPE, ReplyHead, type SendOptions, TEXT_TYPE } from './reply-head.js';
+import {
+  BYTES_TYPE,
+  headFor,
+  JSON_TYPE,
+  ReplyHead,
+  type SendOptions,
+  TEXT_TYPE,
+} from './reply-head.js';
 import { type SendFileOptions, sendFile } from './send-file.js';
 
 /** Options of `response.start`. */
@@ -47,13 +54,13 @@ export class ServerResponse {
   send(body?: string | Uint8Array, options?: SendOptions): void {
     if (!this.#reply.claim()) return;
     const typeLine = typeof body === 'string' ? TEXT_TYPE : body === undefined ? '' : BYTES_TYPE;
-    this.#reply.sendWhole(new ReplyHead(options), typeLine, body === undefined ? '' : body);
+    this.#reply.sendWhole(headFor(options), typeLine, body === undefined ? '' : body);
   }
 
   /** Replies with `value` as application/json. */
   sendJson(value: unknown, options?: SendOptions): void {
     if (this.#reply.claim()) {
-      this.#reply.sendWhole(new ReplyHead(options), JSON_TYPE, stringify(value));
+      this.#reply.sendWhole(headFor(options), JSON_TYPE, stringify(value));
     }
   }
 
@@ -118,7 +125,7 @@ export class ServerResponse {
       }
       if (!reply.hasBegun) {
         const typeLine = typeof data === 'string' ? TEXT_TYPE : BYTES_TYPE;
-        reply.begin(new ReplyHead(undefined), typeLine, undefined, false);
+        reply.begin(headFor(undefined), typeLine, undefined, false);
       }
       await work();
     } catch (error) {

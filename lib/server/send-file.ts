@@ -1,17 +1,17 @@
 // Replies with a file: its type, its validators, and the bytes that the request asks for.
 
+import type { Stats } from 'node:fs';
 import type { FileHandle } from 'node:fs/promises';
 import { invalidArgument } from '../../parser/errors.js';
 import { SAMPLE_BYTES, typeOfContent, typeOfName } from '../body/media-type.js';
 import { type FileRange, FileSource } from '../io/file-source.js';
 import { ProgressMeter, type Transfer } from '../io/progress.js';
 import { checkWait } from '../io/wait.js';
-import { failedPrecondition, requestedRange, validatorsOf } from './conditions.js';
+import { type ByteRange, failedPrecondition, requestedRange, validatorsOf } from './conditions.js';
 import type { Reply } from './reply.js';
 import { ReplyHead, type SendOptions } from './reply-head.js';
+import { readSmallFile, readSmallSource, type SmallFile } from './small-file.js';
 
-/** Up to here, a file is read in one go and leaves with its head. */
-const SMALL_FILE_BYTES = 64 * 1024;
 const SENDING = { doing: () => 'sending a file' };
 
 /** Options of `response.sendFile`. With `offset` or `length`, that piece is sent as the whole. */
@@ -38,10 +38,19 @@ export async function sendFile(
     const head = new ReplyHead(options);
     if (head.status < 200) throw invalidArgument('A status below 200 can only be given to send');
     checkWait(options, Infinity, SENDING);
-    const { downloadName } = options;
+    const { downloadName, offset, length } = options;
     if (downloadName !== undefined) head.offer('Content-Disposition', attachment(downloadName));
-    source = await FileSource.open(file);
-    await answer(reply, head, source, options);
+    head.typeLine ??= typeLineOf(
+      (await typeOfFileName(file)) ?? (downloadName && (await typeOfFileName(downloadName))),
+    );
+    const isWhole = typeof file === 'string' && offset === undefined && length === undefined;
+    let small = isWhole ? readSmallFile(file) : undefined;
+    if (small === undefined) {
+      source = await FileSource.open(file);
+      small = isWhole ? await readSmallSource(source) : undefined;
+      if (small === undefined) return await sendStreamed(reply, head, source, options);
+    }
+    sendSmall(reply, head, small, options);
   } catch (error) {
     reply.isSendingFile = false;
     if (!reply.hasBegun) exchange.onLapse(error as Error);
@@ -52,56 +61,66 @@ export async function sendFile(
   }
 }
 
-async function answer(
+function sendSmall(reply: Reply, head: ReplyHead, file: SmallFile, options: Transfer): void {
+  const { stats, bytes } = file;
+  const range = chooseBytes(reply, head, stats, { offset: 0, length: bytes.length });
+  if (reply.lost) return;
+  if (range === undefined) {
+    reply.sendWhole(head, '', '');
+    return;
+  }
+  head.typeLine ??= typeLineOf(
+    typeOfContent(bytes.subarray(0, SAMPLE_BYTES), isLong(bytes.length)),
+  );
+  const { offset, length } = range;
+  reply.sendWhole(
+    head,
+    '',
+    length < bytes.length ? bytes.subarray(offset, offset + length) : bytes,
+  );
+  if (reply.hasBody) ProgressMeter.for(options, 'send', length)?.add(length);
+}
+
+async function sendStreamed(
   reply: Reply,
   head: ReplyHead,
   source: FileSource,
   options: SendFileOptions,
 ): Promise<void> {
+  const { offset = 0, timeoutMs, signal, onProgress } = options;
   const size = source.sizeOf(options);
-  const range = size === undefined ? options : chooseBytes(reply, head, source, options, size);
+  head.typeLine ??= typeLineOf(await typeOfSample(source, offset, options.length));
+  const range =
+    size === undefined ? options : chooseBytes(reply, head, source.stats, { offset, length: size });
+  if (reply.lost) return;
   if (range === undefined) {
-    head.typeLine = head.declaredLength = undefined;
-    if (!reply.lost) reply.sendWhole(head, '', '');
+    reply.sendWhole(head, '', '');
     return;
   }
-  head.typeLine ??= `Content-Type: ${await typeOf(source, options)}\r\n`;
-  const length = source.sizeOf(range);
-  if (length !== undefined && length <= SMALL_FILE_BYTES && reply.exchange.head.method !== 'HEAD') {
-    const bytes = await readAll(source, range.offset ?? 0, length);
-    if (reply.lost) return;
-    const meter = ProgressMeter.for(options, 'send', length);
-    reply.sendWhole(head, '', bytes);
-    meter?.add(length);
-  } else if (!reply.lost) {
-    reply.begin(head, '', length, false);
-    const { timeoutMs, signal, onProgress } = options;
-    if (!reply.hasBody) reply.end();
-    else await reply.stream(source.chunks(range, true), { timeoutMs, signal, onProgress });
-  }
+  reply.begin(head, '', source.sizeOf(range), false);
+  if (reply.hasBody)
+    await reply.stream(source.chunks(range, true), { timeoutMs, signal, onProgress });
+  else reply.end();
 }
 
 /** Sets the status and the fields that go with it. Undefined if no byte of the file is sent. */
 function chooseBytes(
   reply: Reply,
   head: ReplyHead,
-  source: FileSource,
-  options: SendFileOptions,
-  size: number,
-): FileRange | undefined {
+  stats: Stats,
+  whole: ByteRange,
+): ByteRange | undefined {
   const { method, headers } = reply.exchange.head;
-  const offset = options.offset ?? 0;
+  const { offset, length: size } = whole;
   // An error page, or the result of a POST, is not what the request's conditions are about.
-  if (head.status !== 200 || (method !== 'GET' && method !== 'HEAD')) {
-    return { offset, length: size };
-  }
-  const current = validatorsOf(source.stats, size < source.stats.size ? `-${offset}-${size}` : '');
+  if (head.status !== 200 || (method !== 'GET' && method !== 'HEAD')) return whole;
+  const current = validatorsOf(stats, size < stats.size ? `-${offset}-${size}` : '');
   current.etag = head.offer('ETag', current.etag);
   current.lastModified = head.offer('Last-Modified', current.lastModified);
   const takesRanges = head.offer('Accept-Ranges', 'bytes') === 'bytes';
   const failed = failedPrecondition(method, headers, current);
   const range = failed || !takesRanges ? undefined : requestedRange(headers, current, size);
-  if (!failed && range === undefined) return { offset, length: size };
+  if (!failed && range === undefined) return whole;
   head.reason = head.declaredLength = undefined;
   if (typeof range === 'object') {
     head.status = 206;
@@ -109,6 +128,7 @@ function chooseBytes(
     return { offset: offset + range.offset, length: range.length };
   }
   head.status = failed ?? 416;
+  head.typeLine = undefined;
   if (!failed) head.offer('Content-Range', `bytes */${size}`);
   return undefined;
 }
@@ -119,23 +139,18 @@ export async function typeOfFileName(name: unknown): Promise<string | undefined>
   return type?.startsWith('text/') ? `${type}; charset=utf-8` : type;
 }
 
-async function typeOf(source: FileSource, options: SendFileOptions): Promise<string> {
-  const named = (await typeOfFileName(source.file)) ?? (await typeOfFileName(options.downloadName));
-  if (named !== undefined) return named;
-  const { offset = 0 } = options;
-  const size = source.sizeOf({ offset, length: options.length }) ?? 0;
-  const sample = await readAll(source, offset, Math.min(size, SAMPLE_BYTES));
-  return typeOfContent(sample, size > SAMPLE_BYTES);
+function typeLineOf(type: string | undefined): string | undefined {
+  return type ? `Content-Type: ${type}\r\n` : undefined;
 }
 
-async function readAll(source: FileSource, offset: number, length: number): Promise<Buffer> {
-  const bytes = Buffer.allocUnsafe(length);
-  for (let at = 0; at < length; ) {
-    const read = await source.read(at === 0 ? bytes : bytes.subarray(at), offset + at);
-    if (read.length === 0) throw source.shrunk();
-    at += read.length;
-  }
-  return bytes;
+function isLong(size: number): boolean {
+  return size > SAMPLE_BYTES;
+}
+
+async function typeOfSample(source: FileSource, offset: number, length?: number): Promise<string> {
+  const size = source.sizeOf({ offset, length }) ?? 0;
+  const sample = await source.read(Buffer.alloc(Math.min(size, SAMPLE_BYTES)), offset);
+  return typeOfContent(sample, isLong(size));
 }
 
 /** RFC 6266 §4.3: a plain name for old clients, and the true one in UTF-8 (RFC 8187). */

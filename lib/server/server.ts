@@ -7,7 +7,7 @@ import { type Listener, listen } from '../socket/listener.js';
 import type { Socket } from '../socket/socket.js';
 import { Connection, type Host } from './connection.js';
 import type { Handler } from './exchange.js';
-import { clientFault, statusOfFault } from './faults.js';
+import { clientFault, faultOf } from './faults.js';
 import type { ServerRequest } from './request.js';
 import { type ServerOptions, type Settings, settingsOf } from './settings.js';
 
@@ -132,7 +132,7 @@ export class Connections implements Host {
     if (onError) {
       // Whether it throws or rejects, it must not take the server down.
       (async () => onError(error, request))().catch(console.error);
-    } else if (statusOfFault(error) === undefined) {
+    } else if (faultOf(error) === undefined) {
       console.error(error);
     }
   }

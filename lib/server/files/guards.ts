@@ -37,11 +37,12 @@ function authority(request: ServerRequest): string {
 /**
  * Another site can point its own name at this server's address, and so become its origin (DNS
  * rebinding). It cannot do that with an address, with localhost, or with a name in `hosts`.
+ * Without `hosts`, names that only a local network can give are taken to be ours.
  */
-export function checkHost(request: ServerRequest, hosts: string[]): void {
+export function checkHost(request: ServerRequest, hosts: string[] | undefined): void {
   const name = authority(request).replace(/\.?(:\d*)?$/, '');
   if (isIP(name.replace(/^\[(.*)\]$/, '$1')) || /(^|\.)localhost$/.test(name)) return;
-  if (hosts.includes(name)) return;
+  if (hosts ? hosts.includes(name) : /^[\w-]+(\.local)?$/.test(name)) return;
   throw new Refusal(403, 'This server was reached by a name that is not among its hosts');
 }
 

@@ -98,7 +98,7 @@ class Site {
     if (isFromBrowser(request)) {
       checkSameOrigin(request);
       // A rebound name has neither our certificate nor our visitors' passwords.
-      if (!request.security && !this.#checkPassword) checkHost(request, this.#hosts ?? []);
+      if (!request.security && !this.#checkPassword) checkHost(request, this.#hosts);
     }
     const names = namesOf(request.path);
     if (method === 'POST') return this.#post(request, response, names);

@@ -75,14 +75,16 @@ async function limitedServer(limits) {
   await until(() => child.output.includes('\n'));
   const port = Number(child.output);
   child.output = '';
-  const idle = await settled(() => descriptors(child.pid).length);
+  // Once descriptors have run out, libuv keeps its spare one on '/'.
+  const countOpen = () => descriptors(child.pid).filter((target) => target !== '/').length;
+  const idle = await settled(countOpen);
   const ask = async (...request) => {
     const client = await rawClient({ port });
     return client.ask(...request).finally(() => client.socket.destroy());
   };
   /** Checks that exactly these errors were heard, and that all is as it was. */
   const expectOnly = async (...errors) => {
-    await until(() => descriptors(child.pid).length === idle);
+    await until(() => countOpen() === idle);
     assert.deepEqual((await settled(() => child.output)).trim().split('\n'), errors);
     assert.equal((await ask('GET', '/old.txt')).body, 'old');
     assert.equal((await ask('PUT', '/new', {}, 'new')).status, 201);

@@ -196,6 +196,16 @@ test('a handler that throws gives 500 without details, and onError hears of it',
   }
 });
 
+test("an error that wraps a client's fault gives nothing away", async () => {
+  const { client } = await connected(async (request) => {
+    if (request.method === 'GET') await sleep(9000, 0, { signal: request.signal });
+    await request.json().catch((cause) => Promise.reject(new Error('secret', { cause })));
+  });
+  assert.equal((await client.ask('POST', '/', {}, '{')).body, 'Internal Server Error\n');
+  client.send(requestText('GET', '/')).socket.end();
+  assert.match((await client.reply()).body, /left before the reply/);
+});
+
 test("without onError, only what is not a client's fault is printed", async () => {
   const source = `
     import { serve } from 'wirelathe/server';

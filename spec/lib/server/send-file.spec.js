@@ -1,7 +1,7 @@
 // response.sendFile: types, conditions, ranges and open handles.
 
 import { randomBytes } from 'node:crypto';
-import { truncateSync, utimesSync, writeFileSync } from 'node:fs';
+import fs, { truncateSync, utimesSync, writeFileSync } from 'node:fs';
 import { open } from 'node:fs/promises';
 import { dirname } from 'node:path';
 import { linux, withoutLeaks } from '../../support/faults.js';
@@ -211,6 +211,22 @@ test('a failure that nobody awaits is answered, unless a catch answers it', asyn
   assert.equal((await client.ask('GET', '/caught')).status, 404);
   assert.equal((await client.ask('GET', '/')).body, 'Internal Server Error\n');
   assert.deepEqual(codesOf(errors), ['FILE']);
+});
+
+test('a disk that proves slow is left to the thread pool', async () => {
+  const { openSync } = fs;
+  let waits = 0;
+  const path = fileWith(DIGITS);
+  fs.openSync = (...args) => {
+    if (args[0] === path)
+      Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 200, waits++);
+    return openSync(...args);
+  };
+  defer(() => Object.assign(fs, { openSync }));
+  const { client } = await sending(path);
+  await until(async () => (await client.ask('GET', '/')).body === DIGITS && waits > 0);
+  assert.equal((await client.ask('GET', '/', { Range: 'bytes=1-2' })).body, '12');
+  assert.equal(waits, 1);
 });
 
 const INTERRUPTIONS = {

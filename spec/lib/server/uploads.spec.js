@@ -110,6 +110,7 @@ test("a browser may upload from the server's own pages alone", async () => {
     [{ 'Sec-Fetch-Site': 'same-origin' }, 201],
     [{ Origin: 'http://localhost' }, 201],
     [{ Host: 'files.test' }, 201],
+    [{ Host: 'laptop.local:81', Origin: 'http://laptop.local:81' }, 201],
     [{ 'Sec-Fetch-Site': 'cross-site' }, 403],
     [{ 'Sec-Fetch-Site': 'same-site', Origin: 'http://localhost' }, 403],
     [{ Origin: 'http://localhost:81' }, 403],
