@@ -11,6 +11,8 @@ const QUOTE = 0x22;
 const SEMICOLON = 0x3b;
 const EQUALS = 0x3d;
 const BACKSLASH = 0x5c;
+/** Seven digits and CRLF. */
+const USUAL_LINE_BYTES = 9;
 const NOT_HEX = 16;
 const HEX_VALUE = Uint8Array.from({ length: 256 }, (_, byte) => {
   const value = Number.parseInt(String.fromCharCode(byte), 16);
@@ -37,29 +39,32 @@ export class ChunkLines {
   /** The size of the next chunk once its line is whole, and -1 until then. */
   size = -1;
   readonly #rules: Rules;
+  readonly #allowsUsual: boolean;
   #state = SIZE_START;
   #digits = 0;
   #lineBytes = 0;
 
   constructor(rules: Rules) {
     this.#rules = rules;
+    this.#allowsUsual = rules.maxChunkLineBytes >= USUAL_LINE_BYTES;
   }
 
   /** Returns the index of the first byte not taken. `base` is the stream offset of `input[0]`. */
-  read(input: Uint8Array, start: number, base: number): number {
+  read(input: Uint8Array, start: number, end: number, base: number): number {
     // Nearly every chunk follows CRLF, a few digits and CRLF, all in one piece.
-    const last = input.length - 2;
-    if (this.#state === DATA_CR && start < last && input[start] === CR && input[start + 1] === LF) {
-      const stop = Math.min(last, start + 9);
-      let at = start + 2;
+    const isUsual =
+      this.#state === DATA_CR && start + USUAL_LINE_BYTES + 2 <= end && this.#allowsUsual;
+    if (isUsual && input[start] === CR && input[start + 1] === LF) {
       let size = 0;
-      for (; at < stop && HEX_VALUE[input[at]] !== NOT_HEX; at++) {
-        size = (size << 4) | HEX_VALUE[input[at]];
-      }
-      const fits = at > start + 2 && at - start <= this.#rules.maxChunkLineBytes;
-      if (fits && input[at] === CR && input[at + 1] === LF) {
-        this.size = size;
-        return at + 2;
+      for (let at = start + 2; at <= start + USUAL_LINE_BYTES; at++) {
+        const byte = input[at];
+        if (byte === CR && size > 0 && input[at + 1] === LF) {
+          this.size = size;
+          return at + 2;
+        }
+        const digit = HEX_VALUE[byte];
+        if (digit === NOT_HEX) break;
+        size = (size << 4) | digit;
       }
     }
     return this.#readByBytes(input, start, base);

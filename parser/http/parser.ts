@@ -182,11 +182,10 @@ export abstract class MessageParser<H extends Head> {
     let at = start;
     while (at < end && !this.#paused) {
       if (remaining === 0) {
-        at = chunks.read(input, at, this.#offset);
+        at = chunks.read(input, at, end, this.#offset);
+        remaining = Math.max(chunks.size, 0);
         if (chunks.size === 0) this.#state = TRAILERS;
-        if (chunks.size <= 0) break;
-        remaining = chunks.size;
-        if (at === end) break;
+        if (remaining === 0 || at === end) break;
       }
       const length = Math.min(remaining, end - at);
       handlers.onBody?.(new View(buffer, byteOffset + at, length));

@@ -16,7 +16,7 @@ import {
   START_LINE_BYTES_AT,
   TRAITS_AT,
 } from './layout';
-import { RARE, traitOf } from './traits';
+import { mayHaveTrait, RARE, traitOf } from './traits';
 
 const TAB = 0x09;
 const SPACE = 0x20;
@@ -77,7 +77,7 @@ function scanFields(start: usize, startLineEnd: usize, end: usize, version: i32)
   while (true) {
     for (let stops = unprintable(block); stops !== 0; stops &= stops - 1) {
       const at = block + <usize>ctz(stops);
-      if (at < line) continue; // the LF of the line before
+      if (at < line) continue; // an LF that began this block
       if (load<u16>(at) !== CRLF) {
         if (byteAt(at) === TAB || byteAt(at) > DEL) continue; // RFC 9110 §5.5
         return giveUp(at, end);
@@ -97,9 +97,12 @@ function scanFields(start: usize, startLineEnd: usize, end: usize, version: i32)
       store<u8>(entry, nameLength, ENTRY_NAME_LENGTH);
       store<u8>(entry, load<u8>(bucket), ENTRY_LINK);
       store<u8>(bucket, count);
-      const trait = traitOf(line, nameLength, at);
-      traits |= traits & trait ? RARE : trait;
+      if (mayHaveTrait(line)) {
+        const trait = traitOf(line, nameLength, at);
+        traits |= traits & trait ? RARE : trait;
+      }
       line = at + 2;
+      stops &= stops - 1; // the LF
     }
     block += 64;
   }

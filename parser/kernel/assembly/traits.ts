@@ -47,6 +47,14 @@ function connectionTrait(value: usize, end: usize): i32 {
   return end - value === 5 && spells(value, 'close') ? CLOSE : RARE;
 }
 
+/** A bit for each first letter of the names below: c, e, h, k, t and u. */
+const INITIALS = (1 << 3) | (1 << 5) | (1 << 8) | (1 << 11) | (1 << 20) | (1 << 21);
+
+@inline
+export function mayHaveTrait(name: usize): bool {
+  return ((INITIALS >> (<i32>load<u8>(name) & 31)) & 1) !== 0;
+}
+
 /** The trait of one tidy field line, or 0. */
 @inline
 export function traitOf(name: usize, nameLength: i32, end: usize): i32 {

@@ -81,7 +81,7 @@ testCases(test, 'request', [
   ],
   [
     'zeros over it',
-    `${CHUNKED}1\r\nx\r\n00001\r¦\n`,
+    `${CHUNKED}1\r\nx\r\n00001\r¦\nx\r\n0\r\n\r\n`,
     over(413, 'maxChunkLineBytes'),
     { maxChunkLineBytes: 6 },
   ],
