@@ -84,21 +84,21 @@ export class Agent {
     preset: Preset,
     onFailure: (error: WireError) => void,
   ): Request {
-    if (this.#closing) throw new WireError('CLOSED', 'The client is closed');
     const options = given === undefined ? NO_OPTIONS : checkOptions(given);
-    const defaults = this.#defaults;
-    const place = this.locator.locate(url);
-    const encoding = options.bodyEncoding ?? defaults.bodyEncoding;
-    const content = options.body ?? defaults.body ?? undefined;
-    let body: Body | undefined;
-    if (preset.body) body = preset.body(encoding);
-    else if (content !== undefined) body = bodyOf(content, encoding);
-    const chosen = options.method ?? preset.method ?? defaults.method;
-    const method = chosen === undefined ? (body ? 'POST' : 'GET') : checkMethod(chosen);
-    const fields = this.#fieldsFor(place, options, preset, body);
-    const settings = given === undefined ? this.settings : layerSettings(this.settings, given);
-    const call = new Call(this.#calls, settings, place.origin, onFailure);
-    return { call, method, place, fields, body, upgrades: preset.upgrades ?? false };
+    const body = this.#bodyFor(options, preset);
+    try {
+      if (this.#closing) throw new WireError('CLOSED', 'The client is closed');
+      const place = this.locator.locate(url);
+      const chosen = options.method ?? preset.method ?? this.#defaults.method;
+      const method = chosen === undefined ? (body ? 'POST' : 'GET') : checkMethod(chosen);
+      const fields = this.#fieldsFor(place, options, preset, body);
+      const settings = given === undefined ? this.settings : layerSettings(this.settings, given);
+      const call = new Call(this.#calls, settings, place.origin, body, onFailure);
+      return { call, method, place, fields, body, upgrades: preset.upgrades ?? false };
+    } catch (error) {
+      body?.release();
+      throw error;
+    }
   }
 
   /** Never throws: a failure goes to the request's call. */
@@ -147,6 +147,13 @@ export class Agent {
       if (calls.list.length === 0) resolve();
     });
     await Promise.all([...this.#pools.values()].map((pool) => pool.close()));
+  }
+
+  #bodyFor(options: RequestOptions, preset: Preset): Body | undefined {
+    const encoding = options.bodyEncoding ?? this.#defaults.bodyEncoding;
+    if (preset.body) return preset.body(encoding);
+    const content = options.body ?? this.#defaults.body;
+    return content === undefined || content === null ? undefined : bodyOf(content, encoding);
   }
 
   /** From the weakest to the strongest: the client's, the URL's, the helper's, the request's. */

@@ -1,10 +1,11 @@
 // Everything that a request can carry, in one shape.
 
+import type { Readable } from 'node:stream';
 import { invalidArgument } from '../../parser/errors.js';
 import { Form } from '../body/form.js';
 import { FileContent } from '../body/form-content.js';
 import { BINARY_TYPE, typeOfContent, typeOfName } from '../body/media-type.js';
-import { checkSource, chunksOf, isReplayable, type Source, sizeOf } from '../io/source.js';
+import { abandon, checkSource, chunksOf, isReplayable, type Source, sizeOf } from '../io/source.js';
 import { ignore } from '../io/wait.js';
 import type { RequestBody, RequestOptions } from './options.js';
 import { percentEncoded } from './url.js';
@@ -17,6 +18,8 @@ export class Body {
   length: number | undefined;
   /** All of it, if it is in memory. */
   whole: string | Uint8Array | undefined;
+  /** The caller's stream, or the last that the caller's function returned. */
+  stream: Source | undefined;
   /** Finds `length` and perhaps `type`, where that takes the disk. */
   measure: (() => Promise<void>) | undefined;
   #isSpent = false;
@@ -40,6 +43,11 @@ export class Body {
   chunks(): AsyncIterable<Uint8Array> {
     this.#isSpent = !this.replayable;
     return this.open();
+  }
+
+  /** Nothing more will be read: a Node stream that has not ended would keep its file open. */
+  release(): void {
+    if (this.stream && !(this.stream as Partial<Readable>).readableEnded) abandon(this.stream);
   }
 }
 
@@ -65,7 +73,14 @@ export function bodyOf(content: RequestBody, encoding?: RequestOptions['bodyEnco
 }
 
 export function sourceBody(source: Source, type?: string): Body {
-  const body = new Body(() => chunksOf(source), isReplayable(source));
+  const reopen = (): AsyncIterable<Uint8Array> => {
+    body.release();
+    body.stream = (source as () => AsyncIterable<Uint8Array>)();
+    return body.stream;
+  };
+  const replayable = isReplayable(source);
+  const body = new Body(() => chunksOf(typeof source === 'function' ? reopen : source), replayable);
+  if (!replayable) body.stream = source;
   body.type = type || undefined;
   body.length = sizeOf(source);
   if (typeof source === 'string' || source instanceof Uint8Array) body.whole = source;
@@ -78,7 +93,7 @@ export function fileBody(path: string): Body {
   const body = new Body(() => file.chunks(true), true);
   body.measure = async () => {
     body.length = await file.measure();
-    body.type = await typeOfName(path);
+    body.type = typeOfName(path);
   };
   return body;
 }

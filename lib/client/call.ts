@@ -4,6 +4,7 @@
 import type { WireError } from '../../parser/errors.js';
 import { Timer } from '../io/clock.js';
 import { canceledError, type Task, timeoutError, unwatchSignal, watchSignal } from '../io/wait.js';
+import type { Body } from './body.js';
 import type { Settings } from './settings.js';
 import type { Origin } from './url.js';
 
@@ -50,6 +51,7 @@ export class Call {
     private readonly calls: Calls,
     readonly settings: Settings,
     private readonly origin: Origin,
+    private readonly body: Body | undefined,
     public onFailure: (error: WireError) => void,
   ) {
     const { signals, deadlineMs } = settings;
@@ -73,6 +75,7 @@ export class Call {
     if (this.isOver) return;
     this.isOver = true;
     this.#deadline?.stop();
+    this.body?.release();
     for (const signal of this.settings.signals) unwatchSignal(signal, this);
     this.calls.remove(this);
   }

@@ -1,8 +1,10 @@
 // Sending a body while listening: early answers, 100 Continue, stalls and progress.
 
 import { createReadStream } from 'node:fs';
+import { PassThrough } from 'node:stream';
 import { gzipSync } from 'node:zlib';
 import { assert, fails, sleep, suite, until } from '../../support/harness.js';
+import { freePort } from '../../support/programs.js';
 import { reply, stall } from '../../support/scripted-server.js';
 import { OK, pair, pieces, tempFile } from './support.js';
 
@@ -110,7 +112,10 @@ test('a source is read no faster than the server reads, and is closed on cancel'
 
 test('a source that fails ends its own request, whatever its error', async () => {
   const { server, client } = await pair();
-  const theirs = await fails(client.request('http://127.0.0.1:1/'), 'CONNECTION_REFUSED');
+  const theirs = await fails(
+    client.request(`http://127.0.0.1:${await freePort()}/`),
+    'CONNECTION_REFUSED',
+  );
   async function* failing(error) {
     yield Buffer.from('start');
     throw error;
@@ -179,6 +184,25 @@ test('a held body stays held, however long the final response takes', async () =
   };
   const { client } = await pair(slow, { early: true, expectContinue: true });
   assert.equal((await client.request('/', { body: () => assert.fail('opened') })).text(), 'no');
+});
+
+test('a Node stream is destroyed when its call ends first, stalled or never started', async () => {
+  const answers = { '/refuse': reply(413), '/move': reply(307, '', 'Location: /refuse') };
+  const { client } = await pair(({ target }) => answers[target], EARLY);
+  const streams = [];
+  const open = () => streams[streams.push(new PassThrough()) - 1];
+  await fails(client.postData('/', open(), { timeoutMs: 200 }), 'TIMEOUT');
+  await fails(client.postData('/', open(), { signal: AbortSignal.abort() }), 'CANCELED');
+  await fails(
+    client.postData(`http://127.0.0.1:${await freePort()}/`, open()),
+    'CONNECTION_REFUSED',
+  );
+  await fails(client.postData('/refuse', open(), { expectContinue: true }), 'HTTP_STATUS');
+  await fails(client.postData('/move', open), 'HTTP_STATUS');
+  assert.deepEqual(
+    streams.map(({ destroyed }) => destroyed),
+    Array(6).fill(true),
+  );
 });
 
 test.run();
