@@ -74,7 +74,7 @@ export function interpretHead({ offset, text, marks, fields }: Section, rules: R
   let contentLength: number | undefined;
   let hostCount = 0;
   let namesProtocol = false;
-  let codingsOffset = 0;
+  let framingOffset = 0;
   let line = 0;
   for (const [name, value] of fields) {
     const lineOffset = offset + marks[2 * line++];
@@ -90,6 +90,7 @@ export function interpretHead({ offset, text, marks, fields }: Section, rules: R
       case 'content-length':
         contentLength = readLength(value, contentLength, rules, lineOffset);
         traits |= HAS_LENGTH;
+        framingOffset ||= lineOffset;
         break;
       case 'expect':
         traits |= HAS_EXPECT;
@@ -103,7 +104,7 @@ export function interpretHead({ offset, text, marks, fields }: Section, rules: R
         break;
       case 'transfer-encoding':
         traits = addCodings(value, traits, rules, lineOffset);
-        codingsOffset = lineOffset;
+        framingOffset = lineOffset;
         break;
       case 'upgrade':
         namesProtocol ||= value !== '';
@@ -113,9 +114,14 @@ export function interpretHead({ offset, text, marks, fields }: Section, rules: R
   if (!namesProtocol || traits & HTTP_1_0) traits &= ~UPGRADE;
   const doubt = doubtAbout(traits, rules);
   if (doubt !== undefined) {
-    if (!rules.lenient) throw rules.refusal('INVALID_TRANSFER_ENCODING', doubt, codingsOffset);
+    if (!rules.lenient) throw rules.refusal('INVALID_TRANSFER_ENCODING', doubt, framingOffset);
     contentLength = undefined;
     traits |= CLOSE;
+  }
+  if ((contentLength || traits & CHUNKED) && text.startsWith('CONNECT ')) {
+    // RFC 9110 §9.3.6. Parsers disagree on whether such bytes are a body or the tunnel's.
+    const code = contentLength ? 'INVALID_CONTENT_LENGTH' : 'INVALID_TRANSFER_ENCODING';
+    throw rules.refusal(code, 'a CONNECT request has no content', framingOffset);
   }
   return { text, lineStart: 0, lineEnd, headers: fields, traits, contentLength, hostCount };
 }

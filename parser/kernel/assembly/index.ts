@@ -25,6 +25,7 @@ const DEL = 0x7f;
 const CRLF = 0x0a0d;
 const COLON_SPACE = 0x203a;
 const HTTP_1_1: u64 = (<u64>0x312e312f << 32) | 0x50545448;
+const CONNECT_SPACE: u64 = (<u64>0x20544345 << 32) | 0x4e4e4f43;
 const MINOR_VERSION_BIT: u64 = <u64>1 << 56;
 /** No check reads further than this past the address that it reports. */
 const LOOKAHEAD = 13;
@@ -111,6 +112,7 @@ function scanFields(start: usize, startLineEnd: usize, end: usize, version: i32)
 /** The length of the request head at `start` (RFC 9112 §3), DECLINED or RAN_OUT. */
 export function scanRequest(start: usize, end: usize): i32 {
   store<u8>(end, 0);
+  if (load<u64>(start) === CONNECT_SPACE) return DECLINED; // its framing has a rule of its own
   const methodEnd = skipClass(start, TOKEN);
   if (methodEnd === start || byteAt(methodEnd) !== SPACE) return giveUp(methodEnd, end);
   const targetEnd = skipAbove(methodEnd + 1, 0x20);

@@ -182,6 +182,20 @@ test('another parser can be fed from any handler, and may fail there', () => {
   }
 });
 
+test('the heads of a parser fed from a handler never stand in for those that follow', () => {
+  const two = (target) => `GET ${target} HTTP/1.1\r\n\r\n`.repeat(2);
+  // The second head is left unread, so it is still whole in the kernel's memory.
+  const { parser, messages } = watched(() => {
+    const paused = watched(() => paused.parser.pause());
+    paused.parser.feed(bytes(two('/inner')));
+  });
+  parser.feed(bytes(two('/outer')));
+  assert.deepEqual(
+    messages.map(({ target }) => target),
+    ['/outer', '/outer'],
+  );
+});
+
 test('heads and trailers outlive the bytes that were fed', () => {
   const kept = [];
   const keep = (value) => kept.push(value);

@@ -46,6 +46,7 @@ for (const make of [parsed, fieldsFrom]) {
   });
 
   test(`${make.name}: only letters have a case, and only whole names match`, () => {
+    assert.equal(make([['a'.repeat(33), '1']]).has('a'), false);
     const fields = make(PAIRS);
     for (const name of [
       'a~z~',

@@ -177,10 +177,16 @@ testCases(test, 'request', [
   ['an upgrade in HTTP/1.0', old(...UPGRADE), { upgrade: false }],
   ['CONNECT', 'CONNECT a:1 HTTP/1.0\r\n\r\nraw', { outcome: 'upgrade', rest: 'raw' }],
   [
-    'CONNECT with a body',
-    'CONNECT a:1 HTTP/1.1\r\nContent-Length: 1\r\n\r\nraw',
-    { outcome: 'upgrade', body: 'r', rest: 'aw' },
+    'CONNECT with no content',
+    'CONNECT a:1 HTTP/1.1\r\nContent-Length: 0\r\n\r\nraw',
+    { outcome: 'upgrade', rest: 'raw' },
   ],
+  [
+    'CONNECT with a length, which llhttp ignores',
+    'CONNECT a:1 HTTP/1.1\r\n¦Content-Length: 1\r\n\r\nraw',
+    LENGTH,
+  ],
+  ['CONNECT in chunks', 'CONNECT a:1 HTTP/1.1\r\n¦Transfer-Encoding: chunked\r\n\r\n', CODING],
   ['no Host and no Expect', get('Hosts: a', 'Except: a'), { hostCount: 0, hasExpect: false }],
   ['three Hosts', get('Host: a', 'host: a', 'HOST: b'), { hostCount: 3 }],
   ...['', 'a.b-c_d:80', '[::1]:80', "%41~!$&'()*+,;=", 'a '].map((host) => [
