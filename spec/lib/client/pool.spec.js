@@ -198,7 +198,8 @@ test('a request keeps the process alive, and an idle connection does not', {
   const source = `import { HttpClient } from 'wirelathe/client';
     const client = new HttpClient({ deadlineMs: 60_000 });
     const get = () => client.getText(process.argv[1]);
-    const texts = [await get(), await get()];
+    const later = () => new Promise((resolve) => setTimeout(resolve, 10)).then(get);
+    const texts = [await get(), await later()];
     const loaded = process.moduleLoadList.filter((name) => /undici|zlib|http2|Module tls/.test(name));
     console.log(JSON.stringify([texts, loaded]));`;
   assert.deepEqual(await limited(source, { args: [server.url] }), [['ok', 'ok'], []]);
