@@ -57,6 +57,8 @@ function compareWithLlhttp(kind, wire, messages) {
   for (const [index, theirs] of llhttpMessages(kind, wire).entries()) {
     const ours = messages[index];
     if (!ours?.complete) return;
+    // llhttp lets a 1xx that it does not know have a body, against RFC 9112 §6.3.
+    if (ours.status > 103 && ours.status < 200) return;
     // Where two parsers agree on each field and each byte of the body, they agree on the boundary.
     const parts = ({ target, status, headers, body, trailers }) => [
       target,

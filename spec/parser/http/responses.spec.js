@@ -75,6 +75,11 @@ testCases(test, 'response', [
     ok(CHUNKED, CHUNKED) + CHUNKS,
     { body: 'hi', otherCodings: true },
   ],
+  [
+    'an unknown 1xx has no body, though llhttp gives it one',
+    reply(104, CHUNKED) + reply(204),
+    { count: 2, status: 204 },
+  ],
   ...[100, 103, 199, 204, 304].flatMap((status) => [
     [`${status} has no body`, reply(status), { keepAlive: true, untilClose: false }],
     [
