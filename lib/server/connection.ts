@@ -256,19 +256,24 @@ export class Connection implements Handlers<RequestHead> {
     } else if (!exchange.isAnswered) {
       this.#awaitHandler(exchange);
     } else if (exchange.isReceived) {
-      if (!exchange.closes) {
-        this.#exchange = undefined;
-        this.#phase = 'handler';
-        this.#timer.suspend();
-        this.#awaitRequest();
-      } else if (exchange.isLast && !this.#hasUnparsed && !this.#isHeld) this.#close();
-      else this.linger();
+      this.#retire(exchange);
     } else if (exchange.mayReadBody) {
       this.#wait('rest of body', settings.timeoutMs);
     } else if (!exchange.skipBody()) {
       this.linger();
     } else if (this.#phase !== 'skipped body') {
       this.#wait('skipped body', settings.drainMs);
+    }
+  }
+
+  #retire(exchange: Exchange): void {
+    if (!exchange.closes) {
+      this.#exchange = undefined;
+      this.#awaitRequest();
+    } else if (exchange.isLast && !this.#hasUnparsed && !this.#isHeld) {
+      this.#close();
+    } else {
+      this.linger();
     }
   }
 

@@ -200,7 +200,7 @@ export class Exchange implements Supplier {
       this.onLapse(this.#lapse);
     } else if (this.departure && this.#abort && !this.reply.isSendingFile) {
       // It saw the signal and gave up.
-      this.connection.destroy(this.departure);
+      this.reply.fail(this.departure);
     }
   }
 

@@ -92,6 +92,8 @@ class Splitter implements MultipartHandlers, Supplier {
     const parser = new MultipartParser(contentType, this, this.options);
     this.#pump(parser)
       .catch((error) => {
+        // Once the reader has left its loop, this is only the pump being stopped.
+        if (!this.body.isBeingIterated) return this.#filling?.drop();
         this.#failure = this.body.blame(error);
         this.#filling?.fail(error as WireError);
       })

@@ -40,9 +40,7 @@ export async function sendFile(
     checkWait(options, Infinity, SENDING);
     const { downloadName, offset, length } = options;
     if (downloadName !== undefined) head.offer('Content-Disposition', attachment(downloadName));
-    head.typeLine ??= typeLineOf(
-      (await typeOfFileName(file)) ?? (downloadName && (await typeOfFileName(downloadName))),
-    );
+    head.typeLine ??= typeLineOf(typeOfFileName(file) ?? typeOfFileName(downloadName));
     const isWhole = typeof file === 'string' && offset === undefined && length === undefined;
     let small = isWhole ? readSmallFile(file) : undefined;
     if (small === undefined) {
@@ -69,15 +67,10 @@ function sendSmall(reply: Reply, head: ReplyHead, file: SmallFile, options: Tran
     reply.sendWhole(head, '', '');
     return;
   }
-  head.typeLine ??= typeLineOf(
-    typeOfContent(bytes.subarray(0, SAMPLE_BYTES), isLong(bytes.length)),
-  );
+  head.typeLine ??= typeLineOf(typeOfContent(bytes, bytes.length > SAMPLE_BYTES));
   const { offset, length } = range;
-  reply.sendWhole(
-    head,
-    '',
-    length < bytes.length ? bytes.subarray(offset, offset + length) : bytes,
-  );
+  const body = length < bytes.length ? bytes.subarray(offset, offset + length) : bytes;
+  reply.sendWhole(head, '', body);
   if (reply.hasBody) ProgressMeter.for(options, 'send', length)?.add(length);
 }
 
@@ -98,9 +91,8 @@ async function sendStreamed(
     return;
   }
   reply.begin(head, '', source.sizeOf(range), false);
-  if (reply.hasBody)
-    await reply.stream(source.chunks(range, true), { timeoutMs, signal, onProgress });
-  else reply.end();
+  if (!reply.hasBody) return reply.end();
+  await reply.stream(source.chunks(range, true), { timeoutMs, signal, onProgress });
 }
 
 /** Sets the status and the fields that go with it. Undefined if no byte of the file is sent. */
@@ -134,8 +126,8 @@ function chooseBytes(
 }
 
 /** The type that goes with the extension of `name`. Text is taken to be UTF-8. */
-export async function typeOfFileName(name: unknown): Promise<string | undefined> {
-  const type = typeof name === 'string' ? await typeOfName(name) : undefined;
+export function typeOfFileName(name: unknown): string | undefined {
+  const type = typeof name === 'string' ? typeOfName(name) : undefined;
   return type?.startsWith('text/') ? `${type}; charset=utf-8` : type;
 }
 
@@ -143,14 +135,10 @@ function typeLineOf(type: string | undefined): string | undefined {
   return type ? `Content-Type: ${type}\r\n` : undefined;
 }
 
-function isLong(size: number): boolean {
-  return size > SAMPLE_BYTES;
-}
-
 async function typeOfSample(source: FileSource, offset: number, length?: number): Promise<string> {
   const size = source.sizeOf({ offset, length }) ?? 0;
   const sample = await source.read(Buffer.alloc(Math.min(size, SAMPLE_BYTES)), offset);
-  return typeOfContent(sample, isLong(size));
+  return typeOfContent(sample, size > SAMPLE_BYTES);
 }
 
 /** RFC 6266 §4.3: a plain name for old clients, and the true one in UTF-8 (RFC 8187). */

@@ -3,7 +3,6 @@
 import { resolve } from 'node:path';
 import { invalidArgument, WireError } from '../../../parser/errors.js';
 import { systemCode } from '../../io/system-error.js';
-import { handled } from '../../io/wait.js';
 import type { Handler } from '../exchange.js';
 import type { ServerRequest } from '../request.js';
 import type { ServerResponse } from '../response.js';
@@ -53,8 +52,6 @@ const STATUS_OF_CAUSE: Record<string, number> = {
 /** A handler for the files under `root`. It hides dot-files, and follows no link out of `root`. */
 export function serveFiles(root: string, options: ServeFilesOptions = {}): Handler {
   const site = new Site(root, options);
-  // Loads the table of types now: later, there may be no descriptor left to read it with.
-  handled(typeOfFileName(INDEX));
   return async (request, response) => {
     try {
       await site.answer(request, response);
@@ -125,7 +122,7 @@ class Site {
   }
 
   async #sendIfFile(response: ServerResponse, path: string, name?: string): Promise<boolean> {
-    const contentType = await typeOfFileName(name);
+    const contentType = typeOfFileName(name);
     // Any file may be an upload, which must not run as this server's own page.
     const isSandboxed = this.#takesUploads && !PASSIVE_TYPE.test(contentType ?? '');
     const headers = isSandboxed ? SANDBOXED : NO_SNIFFING;

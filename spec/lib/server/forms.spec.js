@@ -186,13 +186,30 @@ test('parts can be read in every way, and moving on skips one', async () => {
 
 test('leaving the loop over parts keeps the connection', async () => {
   const { client, errors } = await connected(async (request, response) => {
-    for await (const part of request.parts()) return response.send(part.name);
+    for await (const part of request.parts()) {
+      setTimeout(() => response.send(part.name), 20);
+      break;
+    }
   });
   for (let turn = 0; turn < 2; turn++) {
     const body = multipart(['a', LARGE], ['b', 'c']);
     assert.equal((await client.ask('POST', '/', MULTIPART, body)).body, 'a');
   }
   assert.deepEqual(errors, []);
+});
+
+test('a part whose loop was left fails its reader, and is never cut short in silence', async () => {
+  const path = join(tempDir(), 'saved');
+  const { client } = await connected(async (request, response) => {
+    let saving;
+    for await (const part of request.parts()) {
+      saving = part.saveTo(path);
+      break;
+    }
+    response.send((await fails(saving, 'INVALID_STATE')).message);
+  });
+  const reply = await client.ask('POST', '/', MULTIPART, multipart(['a', LARGE]));
+  assert.deepEqual([/skipped/.test(reply.body), namesIn(dirname(path))], [true, []]);
 });
 
 test('parts sends 100 Continue only for a multipart body, and times out', async () => {
