@@ -3,9 +3,8 @@
 import { WireError } from '../../parser/errors.js';
 import { viewOf } from '../../parser/http/bytes.js';
 import { FileSource } from '../io/file-source.js';
-import { chunksOf, isReplayable, type Source } from '../io/source.js';
+import { abandon, adopt, chunksOf, isReplayable, type Source } from '../io/source.js';
 import { fileError } from '../io/system-error.js';
-import { ignore } from '../io/wait.js';
 
 const COPY_BYTES = 256 * 1024;
 
@@ -69,8 +68,11 @@ export class SourceContent implements Content {
     this.#label = `The part ${JSON.stringify(name)}`;
     this.#source = source;
     this.#size = size;
-    // A Node stream that fails before its turn would crash the process. Reading it fails instead.
-    (source as Partial<NodeJS.EventEmitter>).on?.('error', ignore);
+    adopt(source);
+  }
+
+  abandon(): void {
+    abandon(this.#source);
   }
 
   async measure(): Promise<number | undefined> {

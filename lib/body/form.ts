@@ -136,6 +136,11 @@ export class Form implements AsyncIterable<Buffer> {
     return this.#added.every((piece) => !isContent(piece) || piece.replayable);
   }
 
+  /** @internal Destroys the Node streams in it that have not been read to their ends. */
+  abandon(): void {
+    for (const piece of this.#added) if (piece instanceof SourceContent) piece.abandon();
+  }
+
   /** @internal With `reuse`, a chunk is valid only until the next is asked for: no garbage. */
   async *chunks(reuse: boolean): AsyncGenerator<Buffer, void> {
     const pieces = this.#pieces();

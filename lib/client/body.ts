@@ -1,11 +1,18 @@
 // Everything that a request can carry, in one shape.
 
-import type { Readable } from 'node:stream';
 import { invalidArgument } from '../../parser/errors.js';
 import { Form } from '../body/form.js';
 import { FileContent } from '../body/form-content.js';
 import { BINARY_TYPE, typeOfContent, typeOfName } from '../body/media-type.js';
-import { abandon, checkSource, chunksOf, isReplayable, type Source, sizeOf } from '../io/source.js';
+import {
+  abandon,
+  adopt,
+  checkSource,
+  chunksOf,
+  isReplayable,
+  type Source,
+  sizeOf,
+} from '../io/source.js';
 import { ignore } from '../io/wait.js';
 import type { RequestBody, RequestOptions } from './options.js';
 import { percentEncoded } from './url.js';
@@ -18,8 +25,8 @@ export class Body {
   length: number | undefined;
   /** All of it, if it is in memory. */
   whole: string | Uint8Array | undefined;
-  /** The caller's stream, or the last that the caller's function returned. */
-  stream: Source | undefined;
+  /** Called when nothing more will be read: destroys any Node stream that has not ended. */
+  release: () => void = ignore;
   /** Finds `length` and perhaps `type`, where that takes the disk. */
   measure: (() => Promise<void>) | undefined;
   #isSpent = false;
@@ -44,11 +51,6 @@ export class Body {
     this.#isSpent = !this.replayable;
     return this.open();
   }
-
-  /** Nothing more will be read: a Node stream that has not ended would keep its file open. */
-  release(): void {
-    if (this.stream && !(this.stream as Partial<Readable>).readableEnded) abandon(this.stream);
-  }
 }
 
 export function bodyOf(content: RequestBody, encoding?: RequestOptions['bodyEncoding']): Body {
@@ -67,20 +69,20 @@ export function bodyOf(content: RequestBody, encoding?: RequestOptions['bodyEnco
   }
   const source = content as Source;
   checkSource('body', source);
-  // A Node stream that fails before its turn would crash the process. Reading it fails instead.
-  (source as Partial<NodeJS.EventEmitter>).on?.('error', ignore);
+  adopt(source);
   return sourceBody(source, sizeOf(source) === undefined ? undefined : (source as Blob).type);
 }
 
 export function sourceBody(source: Source, type?: string): Body {
   const reopen = (): AsyncIterable<Uint8Array> => {
     body.release();
-    body.stream = (source as () => AsyncIterable<Uint8Array>)();
-    return body.stream;
+    const stream = (source as () => AsyncIterable<Uint8Array>)();
+    body.release = () => abandon(stream);
+    return stream;
   };
   const replayable = isReplayable(source);
   const body = new Body(() => chunksOf(typeof source === 'function' ? reopen : source), replayable);
-  if (!replayable) body.stream = source;
+  if (!replayable) body.release = () => abandon(source);
   body.type = type || undefined;
   body.length = sizeOf(source);
   if (typeof source === 'string' || source instanceof Uint8Array) body.whole = source;
@@ -101,6 +103,7 @@ export function fileBody(path: string): Body {
 export function formBody(form: Form): Body {
   const body = new Body(() => form.chunks(true), form.replayable);
   body.type = form.contentType;
+  body.release = () => form.abandon();
   body.measure = async () => {
     body.length = await form.length();
   };

@@ -2,6 +2,7 @@
 
 import type { Readable } from 'node:stream';
 import { callbackError, invalidArgument, WireError } from '../../parser/errors.js';
+import { ignore } from './wait.js';
 
 /** Bytes to send. A function is called for each attempt, so it can be sent more than once. */
 export type Source =
@@ -63,10 +64,18 @@ function open(source: Source): AsyncIterable<Uint8Array> | (string | Uint8Array)
   return isBlob(source) ? source.stream() : source;
 }
 
-/** Destroys a Node stream that will not be read on. Ending its iterator would wait for its next chunk. */
+/** Keeps a Node stream that fails before its turn from crashing the process. Reading it fails instead. */
+export function adopt(source: Source): void {
+  (source as Partial<Readable>).on?.('error', ignore);
+}
+
+/**
+ * Destroys a Node stream that will not be read to its end, so that it lets go of its file.
+ * Ending its iterator would wait for its next chunk.
+ */
 export function abandon(source: Source): void {
   const stream = source as Partial<Readable> | undefined;
-  if (typeof stream?.pipe === 'function') stream.destroy?.();
+  if (typeof stream?.pipe === 'function' && !stream.readableEnded) stream.destroy?.();
 }
 
 export function lengthMismatch(declared: number, actual: number): WireError {

@@ -3,6 +3,7 @@
 import { createReadStream } from 'node:fs';
 import { PassThrough } from 'node:stream';
 import { gzipSync } from 'node:zlib';
+import { Form } from 'wirelathe/form';
 import { assert, fails, sleep, suite, until } from '../../support/harness.js';
 import { freePort } from '../../support/programs.js';
 import { reply, stall } from '../../support/scripted-server.js';
@@ -199,9 +200,11 @@ test('a Node stream is destroyed when its call ends first, stalled or never star
   );
   await fails(client.postData('/refuse', open(), { expectContinue: true }), 'HTTP_STATUS');
   await fails(client.postData('/move', open), 'HTTP_STATUS');
+  const form = new Form().data('stalled', open()).data('unreached', open());
+  await fails(client.postData('/', form, { timeoutMs: 200 }), 'TIMEOUT');
   assert.deepEqual(
     streams.map(({ destroyed }) => destroyed),
-    Array(6).fill(true),
+    Array(8).fill(true),
   );
 });
 
