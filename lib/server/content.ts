@@ -113,8 +113,7 @@ export abstract class Content implements AsyncIterable<Buffer> {
     };
     return this.#read(
       () => limitOf(options, maxStreamBytes),
-      (inflow) =>
-        store(inflow, openAndInvite, { ...transferOf(options), total: length }, timeoutMs),
+      (inflow) => store(inflow, openAndInvite, planOf(options, undefined, length), timeoutMs),
     );
   }
 
@@ -139,7 +138,7 @@ export abstract class Content implements AsyncIterable<Buffer> {
         const reader = new Reader(inflow);
         reader.timeoutMs = timeoutMs;
         intake.supplier.invite();
-        const plan = { ...transferOf(options), length: intake.length, maxBytes: Infinity };
+        const plan = planOf(options, intake.length);
         return convert(await reader.readStream(plan), this.headers, false);
       },
     );
@@ -182,12 +181,11 @@ export abstract class Content implements AsyncIterable<Buffer> {
   }
 }
 
-function transferOf(options: Transfer | undefined): Transfer {
-  return {
-    timeoutMs: options?.timeoutMs,
-    signal: options?.signal,
-    onProgress: options?.onProgress,
-  };
+/** What `readStream` and `store` are told. The Intake holds the limit, so they have none. */
+function planOf(options: Transfer | undefined, length: number | undefined, total?: number) {
+  // Spelled out: on Node 20, adding to a spread makes a new hidden class every time.
+  const { timeoutMs, signal, onProgress } = options ?? {};
+  return { timeoutMs, signal, onProgress, length, total, maxBytes: Infinity };
 }
 
 function own(bytes: Buffer, _headers: Fields, isBorrowed: boolean): Buffer {
