@@ -39,11 +39,12 @@ function readLength(value: string, earlier: number | undefined, rules: Rules, of
 }
 
 function addCodings(value: string, earlier: number, rules: Rules, offset: number): number {
+  if (value === '' && rules.lenient) return earlier;
   let traits = earlier;
   for (const item of value.split(',')) {
     const coding = trimBlanks(item);
-    if (coding === '' && rules.lenient) continue;
-    if (!isToken(coding) && !rules.lenient) {
+    // Even when lenient: parsers disagree on whether `chunked,` is chunked.
+    if (!isToken(coding)) {
       const cause = 'Transfer-Encoding must be a list of tokens';
       throw rules.refusal('INVALID_TRANSFER_ENCODING', cause, offset);
     }

@@ -231,8 +231,8 @@ const MISTAKES = [
     { body: 'hi', keepAlive: false },
   ],
   [
-    'an empty coding',
-    ok(`¦${CHUNKED},`) + CHUNKS,
+    'an empty Transfer-Encoding',
+    ok('¦Transfer-Encoding:', CHUNKED) + CHUNKS,
     'INVALID_TRANSFER_ENCODING',
     { body: 'hi', otherCodings: false },
   ],
@@ -248,6 +248,11 @@ testCases(
   test,
   'response',
   [
+    [
+      'a comma after chunked, which llhttp takes for another coding',
+      ok(`¦${CHUNKED},`),
+      'INVALID_TRANSFER_ENCODING',
+    ],
     ['NUL in a value', ok('A: ¦\0'), 'INVALID_FIELD_VALUE'],
     ['a bare CR', ok('A: 1\r¦2'), 'INVALID_LINE_ENDING'],
     ['an indented first field', ok('¦ A: 1'), 'INVALID_FIELD_NAME'],
