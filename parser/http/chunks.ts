@@ -11,8 +11,8 @@ const QUOTE = 0x22;
 const SEMICOLON = 0x3b;
 const EQUALS = 0x3d;
 const BACKSLASH = 0x5c;
-/** Seven digits and CRLF. */
-const USUAL_LINE_BYTES = 9;
+/** Six digits and CRLF. */
+const USUAL_LINE_BYTES = 8;
 const NOT_HEX = 16;
 const HEX_VALUE = Uint8Array.from({ length: 256 }, (_, byte) => {
   const value = Number.parseInt(String.fromCharCode(byte), 16);
@@ -35,42 +35,41 @@ const QUOTED = 11;
 const ESCAPED = 12;
 const AFTER_VALUE = 13;
 
+/**
+ * Nearly every chunk follows CRLF, a few digits and CRLF. If that is at `start`, gives the chunk's
+ * size times 16 plus the length of this gap, so that nothing is allocated; otherwise 0.
+ */
+export function usualGap(input: Uint8Array, start: number, end: number): number {
+  const last = start + USUAL_LINE_BYTES;
+  if (last + 2 > end || input[start] !== CR || input[start + 1] !== LF) return 0;
+  let at = start + 2;
+  let size = 0;
+  for (let digit = HEX_VALUE[input[at]]; digit !== NOT_HEX && at < last; ) {
+    size = (size << 4) | digit;
+    digit = HEX_VALUE[input[++at]];
+  }
+  return size > 0 && input[at] === CR && input[at + 1] === LF ? (size << 4) | (at + 2 - start) : 0;
+}
+
 export class ChunkLines {
   /** The size of the next chunk once its line is whole, and -1 until then. */
   size = -1;
   readonly #rules: Rules;
-  readonly #allowsUsual: boolean;
   #state = SIZE_START;
   #digits = 0;
   #lineBytes = 0;
 
   constructor(rules: Rules) {
     this.#rules = rules;
-    this.#allowsUsual = rules.maxChunkLineBytes >= USUAL_LINE_BYTES;
+  }
+
+  /** Whether `usualGap` may stand in for `read`, which leaves this reader as it is. */
+  get expectsGap(): boolean {
+    return this.#state === DATA_CR && this.#rules.maxChunkLineBytes >= USUAL_LINE_BYTES;
   }
 
   /** Returns the index of the first byte not taken. `base` is the stream offset of `input[0]`. */
-  read(input: Uint8Array, start: number, end: number, base: number): number {
-    // Nearly every chunk follows CRLF, a few digits and CRLF, all in one piece.
-    const isUsual =
-      this.#state === DATA_CR && start + USUAL_LINE_BYTES + 2 <= end && this.#allowsUsual;
-    if (isUsual && input[start] === CR && input[start + 1] === LF) {
-      let size = 0;
-      for (let at = start + 2; at <= start + USUAL_LINE_BYTES; at++) {
-        const byte = input[at];
-        if (byte === CR && size > 0 && input[at + 1] === LF) {
-          this.size = size;
-          return at + 2;
-        }
-        const digit = HEX_VALUE[byte];
-        if (digit === NOT_HEX) break;
-        size = (size << 4) | digit;
-      }
-    }
-    return this.#readByBytes(input, start, base);
-  }
-
-  #readByBytes(input: Uint8Array, start: number, base: number): number {
+  read(input: Uint8Array, start: number, base: number): number {
     const rules = this.#rules;
     let at = start;
     for (this.size = -1; this.size < 0 && at < input.length; at++) {

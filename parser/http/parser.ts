@@ -4,7 +4,7 @@
 import { invalidArgument, WireError } from '../errors.js';
 import { kernel } from '../kernel/kernel.js';
 import { View } from './bytes.js';
-import { ChunkLines } from './chunks.js';
+import { ChunkLines, usualGap } from './chunks.js';
 import { NO_FIELDS } from './fields.js';
 import { Rules } from './rules.js';
 import { Scanner } from './scanner.js';
@@ -132,7 +132,7 @@ export abstract class MessageParser<H extends Head> {
       else if (at === length) break;
       else if (state === HEAD) at = this.#readHead(input, at);
       else if (state === TRAILERS) at = this.#readTrailers(input, at);
-      else if (this.#chunks === undefined) at = this.#readBody(input, at);
+      else if (this.#chunks === undefined || this.#remaining > 0) at = this.#readBody(input, at);
       else at = this.#readChunks(this.#chunks, input, at);
     }
     return at;
@@ -169,30 +169,37 @@ export abstract class MessageParser<H extends Head> {
   #readBody(input: Uint8Array, start: number): number {
     const length = Math.min(this.#remaining, input.length - start);
     this.#remaining -= length;
-    if (this.#remaining === 0) this.#state = END_DUE;
+    if (this.#remaining === 0 && this.#chunks === undefined) this.#state = END_DUE;
     this.#handlers.onBody?.(new View(input.buffer, input.byteOffset + start, length));
     return start + length;
   }
 
-  /** A loop of its own, because a feed may hold thousands of chunks. */
   #readChunks(chunks: ChunkLines, input: Uint8Array, start: number): number {
-    const { buffer, byteOffset, length: end } = input;
+    const next = chunks.expectsGap ? this.#readWholeChunks(input, start) : start;
+    if (next > start) return next;
+    const end = chunks.read(input, start, this.#offset);
+    this.#remaining = Math.max(chunks.size, 0);
+    if (chunks.size === 0) this.#state = TRAILERS;
+    return end;
+  }
+
+  /** A feed may hold thousands of chunks. With no rare case in it, this loop stays optimised. */
+  #readWholeChunks(input: Uint8Array, start: number): number {
+    // Told that these fit 32 bits, V8 keeps floating point out of the loop (bench case `parser`).
+    const byteOffset = input.byteOffset | 0;
+    const end = input.length | 0;
+    if (byteOffset !== input.byteOffset || end !== input.length) return start;
+    const { buffer } = input;
     const handlers = this.#handlers;
-    let remaining = this.#remaining;
     let at = start;
-    while (at < end && !this.#paused) {
-      if (remaining === 0) {
-        at = chunks.read(input, at, end, this.#offset);
-        remaining = Math.max(chunks.size, 0);
-        if (chunks.size === 0) this.#state = TRAILERS;
-        if (remaining === 0 || at === end) break;
-      }
-      const length = Math.min(remaining, end - at);
-      handlers.onBody?.(new View(buffer, byteOffset + at, length));
-      remaining -= length;
-      at += length;
+    while (!this.#paused) {
+      const gap = usualGap(input, at, end);
+      const data = at + (gap & 15);
+      const size = gap >> 4;
+      if (gap === 0 || data + size > end) break;
+      at = data + size;
+      handlers.onBody?.(new View(buffer, byteOffset + data, size));
     }
-    this.#remaining = remaining;
     return at;
   }
 

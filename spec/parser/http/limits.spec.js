@@ -162,4 +162,15 @@ test('idle parsers own no buffer, even after a large head that came in pieces', 
   assert.ok(bytesEach > 0 && bytesEach < 1000, `${bytesEach} bytes each`);
 });
 
+test('chunks are found in a view that starts past 2 GiB of its memory', () => {
+  const wire =
+    'PUT / HTTP/1.1\r\nTransfer-Encoding: chunked\r\n\r\n1\r\na\r\n2\r\nbc\r\n0\r\n\r\nGET /';
+  // Only the page that is written is ever resident.
+  const input = Buffer.from(new ArrayBuffer(2 ** 31 + wire.length), 2 ** 31);
+  input.write(wire);
+  const pieces = [];
+  new RequestParser({ onHead() {}, onBody: (view) => pieces.push(`${view}`) }).feed(input);
+  assert.deepEqual(pieces, ['a', 'bc']);
+});
+
 test.run();
