@@ -1,7 +1,8 @@
-// Compiles the SIMD kernel into a TypeScript module, then everything into dist/.
+// Compiles the SIMD kernel into a TypeScript module, everything into dist/, and that into dist/bundle.
 
-import { chmodSync, existsSync, readdirSync, readFileSync, statSync, writeFileSync } from 'node:fs';
+import { chmodSync, readdirSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { bundle } from './bundle.js';
 import { bin, node, root } from './run.js';
 
 const sources = join(root, 'parser/kernel/assembly');
@@ -9,7 +10,6 @@ const binary = join(root, 'parser/kernel/binary.ts');
 
 /** @returns {boolean} */
 function kernelIsStale() {
-  if (!existsSync(sources)) return false;
   const built = statSync(binary, { throwIfNoEntry: false })?.mtimeMs ?? 0;
   return readdirSync(sources).some((name) => statSync(join(sources, name)).mtimeMs > built);
 }
@@ -34,7 +34,6 @@ async function buildKernel() {
 }
 
 if (kernelIsStale()) await buildKernel();
-const compiled = node([bin('typescript', 'tsc')]);
-const { bin: commands } = JSON.parse(readFileSync(join(root, 'package.json'), 'utf8'));
-if (existsSync(join(root, commands.wirelathe))) chmodSync(join(root, commands.wirelathe), 0o755);
-process.exit(compiled ? 0 : 1);
+if (!node([bin('typescript', 'tsc')])) process.exit(1);
+await bundle();
+chmodSync(join(root, 'dist/bundle/cli.js'), 0o755);

@@ -24,7 +24,8 @@ const HELP = `Usage: wirelathe COMMAND [options]
 const SIGNAL_STATUS = { SIGINT: 130, SIGTERM: 143 };
 
 function version(): string {
-  const manifest = new URL('../../../package.json', import.meta.url);
+  // From dist/bundle, where this runs.
+  const manifest = new URL('../../package.json', import.meta.url);
   return JSON.parse(readFileSync(manifest, 'utf8')).version;
 }
 

@@ -36,6 +36,20 @@ function sharedRead(): net.OnReadOpts {
   return onread;
 }
 
+function readingSocket(handle: Handle | undefined): net.Socket {
+  // Node sets the last three on its copy of this object. If that adds them, Node 20 makes new
+  // hidden classes for every connection (bench case `server`, a connection for each request).
+  const options = {
+    handle,
+    allowHalfOpen: true,
+    onread: sharedRead(),
+    emitClose: false,
+    autoDestroy: true,
+    decodeStrings: false,
+  };
+  return new net.Socket(options as object);
+}
+
 function onRead(this: Carried, length: number, buffer: Uint8Array): boolean {
   this[TRANSPORT].receiver.onBytes((buffer as Buffer).subarray(0, length));
   return true;
@@ -146,7 +160,7 @@ export function outgoingSocket(): [net.Socket, () => Transport] {
     const stream = new net.Socket({ allowHalfOpen: true });
     return [stream, () => new Transport(stream, stream)];
   }
-  const stream = new net.Socket({ allowHalfOpen: true, onread: sharedRead() } as object);
+  const stream = readingSocket(undefined);
   return [stream, () => new PlainTransport(stream)];
 }
 
@@ -179,7 +193,7 @@ export function takeConnections(
       original.call(listening, status, handle);
       return;
     }
-    const stream = new net.Socket({ handle, allowHalfOpen: true, onread: sharedRead() } as object);
+    const stream = readingSocket(handle);
     tune(stream, remaining);
     accept(new PlainTransport(stream));
   };

@@ -92,7 +92,13 @@ export class Listener implements AsyncIterable<Socket>, AsyncDisposable {
     // A failed accept, as when descriptors run out, costs only the connection that it was for.
     server.on('error', ignore);
     // node:cluster closes the server itself when a worker is told to disconnect.
-    server.on('close', () => this.close());
+    // Its 'close' event would come too late: that waits for the connections, which wait for us.
+    const close = server.close.bind(server);
+    server.close = (done) => {
+      close(done);
+      this.close();
+      return server;
+    };
     const bound = server.address();
     if (typeof bound === 'object' && bound)
       this.#local = { address: bound.address, port: bound.port };

@@ -3,7 +3,7 @@
 import assert from 'node:assert/strict';
 import { WireError } from 'wirelathe/parser';
 // Below CookieJar.load, which would need a file on disk for each input.
-import { formatCookies, parseCookies } from '../../../dist/lib/client/cookies-txt.js';
+import { formatCookies, parseCookies } from '../../../dist/bundle/internals.js';
 
 const WORDS = [
   '\t',

@@ -1,7 +1,7 @@
 // Range fields, valid and damaged, beside a model that counts in BigInt and picks byte by byte.
 
 import assert from 'node:assert/strict';
-import { parseRange } from '../../../dist/lib/server/conditions.js';
+import { parseRange } from '../../../dist/bundle/internals.js';
 
 const WORDS = ['bytes=', '-', ',', ' ', '\t', '0', '9'.repeat(20), '1e3', '0x1', '+1'];
 

@@ -1,5 +1,5 @@
 import iconv from 'iconv-lite';
-import { decodeText, typeOfContent, typeOfName } from '../../../dist/lib/body/media-type.js';
+import { decodeText, typeOfContent, typeOfName } from '../../../dist/bundle/internals.js';
 import { assert, fails, suite } from '../../support/harness.js';
 
 const test = suite('media types');

@@ -6,7 +6,7 @@ import { serve } from 'wirelathe/server';
 import { assert, defer, until } from '../../support/harness.js';
 import { run, start } from '../../support/programs.js';
 
-export const main = fileURLToPath(new URL('../../../dist/lib/cli/main.js', import.meta.url));
+export const main = fileURLToPath(new URL('../../../dist/bundle/cli.js', import.meta.url));
 
 /** Runs it to its end. */
 export function wirelathe(args, options) {

@@ -2,7 +2,7 @@
 
 import { getEventListeners } from 'node:events';
 import fc from 'fast-check';
-import { now, Timer } from '../../../dist/lib/io/clock.js';
+import { now, Timer } from '../../../dist/bundle/internals.js';
 import { assert, fails, sleep, suite, until } from '../../support/harness.js';
 import { fedSocket, rawPair } from '../../support/transports.js';
 

@@ -2,7 +2,7 @@
 
 import fs from 'node:fs';
 import { join } from 'node:path';
-import { FileSink } from '../../../dist/lib/io/file-sink.js';
+import { FileSink } from '../../../dist/bundle/internals.js';
 import { limited, linux } from '../../support/faults.js';
 import { assert, defer, fails, suite, tempDir } from '../../support/harness.js';
 import { MIB, pattern, sameBytes } from '../../support/transports.js';
@@ -104,7 +104,7 @@ test('a handle is written at its position, and only on commit', async () => {
 });
 
 const REPLACE = `
-  import { FileSink } from './dist/lib/io/file-sink.js';
+  import { FileSink } from './dist/bundle/internals.js';
   const replace = async () => {
     const sink = await FileSink.replacing(process.argv[1]);
     sink.write(Buffer.alloc(5000));

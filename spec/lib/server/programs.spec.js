@@ -191,20 +191,27 @@ test('nginx in front keeps its connections', { needs: [nginx] }, async () => {
   assert.deepEqual(server.errors, []);
 });
 
-test('the cluster example shares one port between two workers, and stops cleanly', async () => {
-  const port = await freePort();
-  const args = ['--import', 'tsx', 'docs/examples/cluster.ts', `${port}`, '2'];
-  const child = await start(process.execPath, args, { cwd: root, port });
-  const workers = new Set();
-  const clients = [];
-  await until(async () => {
-    clients.push(await rawClient({ port }));
-    return workers.add((await clients.at(-1).ask('GET', '/')).body).size === 2;
-  }, 20_000);
-  child.kill('SIGTERM');
-  for (const client of clients) assert.deepEqual([await client.rest(), client.ending], ['', 'end']);
-  await until(() => child.exitCode !== null);
-  assert.equal(child.exitCode, 0, child.output);
-});
+for (const [path, WIRELATHE_PUBLIC_API] of [
+  ['fast path', '0'],
+  ['public API', '1'],
+]) {
+  test(`the cluster example shares one port between two workers, and stops cleanly (${path})`, async () => {
+    const port = await freePort();
+    const args = ['--import', 'tsx', 'docs/examples/cluster.ts', `${port}`, '2'];
+    const env = { ...process.env, WIRELATHE_PUBLIC_API };
+    const child = await start(process.execPath, args, { cwd: root, port, env });
+    const workers = new Set();
+    const clients = [];
+    await until(async () => {
+      clients.push(await rawClient({ port }));
+      return workers.add((await clients.at(-1).ask('GET', '/')).body).size === 2;
+    }, 20_000);
+    child.kill('SIGTERM');
+    for (const client of clients)
+      assert.deepEqual([await client.rest(), client.ending], ['', 'end']);
+    await until(() => child.exitCode !== null);
+    assert.equal(child.exitCode, 0, child.output);
+  });
+}
 
 test.run();

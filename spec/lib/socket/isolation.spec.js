@@ -3,7 +3,7 @@
 import { once } from 'node:events';
 import { closeSync, openSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { outgoingSocket } from '../../../dist/lib/socket/internals.js';
+import { outgoingSocket } from '../../../dist/bundle/internals.js';
 import { certificates } from '../../support/certificates.js';
 import { linux, withoutLeaks } from '../../support/faults.js';
 import { assert, sleep, suite, tempDir } from '../../support/harness.js';

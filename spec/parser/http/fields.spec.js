@@ -2,7 +2,7 @@
 
 import { inspect } from 'node:util';
 import { RequestParser } from 'wirelathe/parser';
-import { fieldsFrom, hasToken } from '../../../dist/parser/http/fields.js';
+import { fieldsFrom, hasToken } from '../../../dist/bundle/internals.js';
 import { assert, suite } from '../../support/harness.js';
 import { bytes } from './support.js';
 

@@ -6,7 +6,7 @@ import {
   serializeRequestHead,
   serializeResponseHead,
 } from 'wirelathe/parser';
-import { fieldLine } from '../../../dist/parser/http/serialize.js';
+import { fieldLine } from '../../../dist/bundle/internals.js';
 import { Random } from '../../fuzz/random.js';
 import { assert, suite } from '../../support/harness.js';
 import { validStream } from './generate.js';

@@ -2,7 +2,7 @@
 
 import assert from 'node:assert/strict';
 import { ParseError, RequestParser, ResponseParser, WireError } from 'wirelathe/parser';
-import { kernel } from '../../../dist/parser/kernel/kernel.js';
+import { kernel } from '../../../dist/bundle/internals.js';
 import { run } from '../../support/programs.js';
 
 export const bytes = (text) => Buffer.from(text, 'latin1');

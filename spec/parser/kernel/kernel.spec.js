@@ -2,7 +2,7 @@
 // results, only slowly, so these tests also check what it takes.
 
 import { RequestParser } from 'wirelathe/parser';
-import { kernel } from '../../../dist/parser/kernel/kernel.js';
+import { kernel } from '../../../dist/bundle/internals.js';
 import { Random } from '../../fuzz/random.js';
 import { assert, suite } from '../../support/harness.js';
 import { validStream } from '../http/generate.js';
@@ -194,7 +194,7 @@ for (const [name, flags, prelude] of [
       return [kind, [validStream(new Random(seed), kind).wire]];
     });
     const program = `${prelude}
-      const { kernel } = await import('../../../dist/parser/kernel/kernel.js');
+      const { kernel } = await import('../../../dist/bundle/internals.js');
       const { parse } = await import('./support.js');
       console.log(JSON.stringify([typeof kernel, ${JSON.stringify(cases)}.map((args) => parse(...args))]));`;
     const expected = ['undefined', cases.map((args) => parse(...args))];

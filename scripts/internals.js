@@ -1,0 +1,12 @@
+// What the few specs that look below the public API need. It is bundled with the rest, so that
+// they see the same instances, and is not shipped.
+
+export { decodeText, typeOfContent, typeOfName } from '../dist/lib/body/media-type.js';
+export { formatCookies, parseCookies } from '../dist/lib/client/cookies-txt.js';
+export { now, Timer } from '../dist/lib/io/clock.js';
+export { FileSink } from '../dist/lib/io/file-sink.js';
+export { parseRange } from '../dist/lib/server/conditions.js';
+export { outgoingSocket } from '../dist/lib/socket/internals.js';
+export { fieldsFrom, hasToken } from '../dist/parser/http/fields.js';
+export { fieldLine } from '../dist/parser/http/serialize.js';
+export { kernel } from '../dist/parser/kernel/kernel.js';
