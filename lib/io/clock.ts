@@ -80,9 +80,10 @@ function setAlarm(at: number): void {
 }
 
 function ring(): void {
-  // After a blocked loop, timers run before sockets are polled. Waiting for the poll keeps
-  // bytes that arrived in time from being taken for silence.
-  setImmediate(expire, now());
+  // After a blocked loop, timers run before sockets are polled. Waiting out the whole turn
+  // keeps bytes that arrived in time from being taken for silence.
+  const time = now();
+  setImmediate(() => setImmediate(expire, time));
 }
 
 function expire(time: number): void {

@@ -5,10 +5,14 @@ import fs from 'node:fs';
 import net from 'node:net';
 import type { Duplex } from 'node:stream';
 import { systemCode } from '../io/system-error.js';
+import { type Arrival, arrivedTo, deliverAll, deliverLater } from './batch.js';
 import { type Carried, sliceOf, TRANSPORT, Transport } from './transport.js';
 import { type TcpOptions, tune } from './tune.js';
 
 const READ_BUFFER_BYTES = 256 * 1024;
+/** Reads up to this size wait for the end of the turn; a larger one is not worth its copy. */
+const SMALL_READ_BYTES = 4096;
+const WAITING_BYTES = 256 * 1024;
 
 interface Handle {
   fd?: number;
@@ -27,14 +31,10 @@ function internalsAllowed(): boolean {
   return !bun && !deno && process.env.WIRELATHE_PUBLIC_API !== '1';
 }
 
-// Every plain socket reads into this one buffer, so an idle connection owns none.
-// Reads never nest, and a receiver copies what it keeps.
-let onread: net.OnReadOpts | undefined;
-
-function sharedRead(): net.OnReadOpts {
-  onread ??= { buffer: Buffer.alloc(READ_BUFFER_BYTES), callback: onRead };
-  return onread;
-}
+// Every plain socket reads into the end of this one buffer, so an idle connection owns none. Small
+// reads are moved to its start, to wait. Reads never nest, and a receiver copies what it keeps.
+const memory = Buffer.alloc(WAITING_BYTES + READ_BUFFER_BYTES);
+const onread = { buffer: memory.subarray(WAITING_BYTES), callback: onRead };
 
 function readingSocket(handle: Handle | undefined): net.Socket {
   // Node sets the last three on its copy of this object. If that adds them, Node 20 makes new
@@ -42,7 +42,7 @@ function readingSocket(handle: Handle | undefined): net.Socket {
   const options = {
     handle,
     allowHalfOpen: true,
-    onread: sharedRead(),
+    onread,
     emitClose: false,
     autoDestroy: true,
     decodeStrings: false,
@@ -50,8 +50,8 @@ function readingSocket(handle: Handle | undefined): net.Socket {
   return new net.Socket(options as object);
 }
 
-function onRead(this: Carried, length: number, buffer: Uint8Array): boolean {
-  this[TRANSPORT].receiver.onBytes((buffer as Buffer).subarray(0, length));
+function onRead(this: Carried, length: number): boolean {
+  (this[TRANSPORT] as PlainTransport).onRead(length);
   return true;
 }
 
@@ -121,13 +121,36 @@ class SecureTransport extends DirectTransport {
 }
 
 /** Plain TCP or a Unix socket. */
-class PlainTransport extends DirectTransport {
+class PlainTransport extends DirectTransport implements Arrival {
+  #readsWaiting = 0;
+
   constructor(stream: net.Socket) {
     super(stream, stream);
   }
 
+  onRead(length: number): void {
+    const start = arrivedTo();
+    this.#readsWaiting++;
+    if (length <= SMALL_READ_BYTES && start + length <= WAITING_BYTES) {
+      memory.copyWithin(start, WAITING_BYTES, WAITING_BYTES + length);
+      deliverLater(this, start, length);
+      return;
+    }
+    if (this.#readsWaiting > 1 || length <= SMALL_READ_BYTES) deliverAll();
+    this.deliver(WAITING_BYTES, length);
+  }
+
+  deliver(start: number, length: number): void {
+    this.#readsWaiting--;
+    this.receiver.onBytes(memory.subarray(start, start + length));
+  }
+
+  override catchUp(): void {
+    if (this.#readsWaiting > 0) deliverAll();
+  }
+
   protected probe(): void {
-    fs.readSync(this.fd, sharedRead().buffer as Buffer, 0, 1, null);
+    fs.readSync(this.fd, onread.buffer, 0, 1, null);
   }
 
   // `onread` needs no listener, and is already reading.

@@ -4,6 +4,7 @@ import type { WireError } from '../../parser/errors.js';
 import { now } from '../io/clock.js';
 import { networkError } from '../io/system-error.js';
 import { canceledError, handled, type Wait, Watch } from '../io/wait.js';
+import { type Departure, sendLater } from './batch.js';
 import type { Transport } from './transport.js';
 
 /** With this much queued, it leaves at once and writers wait. */
@@ -39,16 +40,7 @@ export interface OutboxOwner {
   onWriteFailed(error: WireError): void;
 }
 
-// Small writes wait for the end of the loop's turn, when one callback sends those of every socket.
-let due: Outbox[] = [];
-
-function sendDue(): void {
-  const outboxes = due;
-  due = [];
-  for (const outbox of outboxes) outbox.sendBatch();
-}
-
-export class Outbox {
+export class Outbox implements Departure {
   /** Bytes ever queued. */
   accepted = 0;
   /** Bytes that the transport has taken. */
@@ -107,7 +99,7 @@ export class Outbox {
       this.#send();
     } else if (!this.#isDue) {
       this.#isDue = true;
-      if (due.push(this) === 1) setImmediate(sendDue);
+      sendLater(this);
     }
   }
 

@@ -12,6 +12,7 @@ import type { Handshake, Secured } from './tls-client.js';
 /** The stream that the handshake runs on. The old transport reports to a link of its own. */
 function handOver(link: Link): { lower: Link; carrier: Duplex } {
   const { transport, inflow } = link;
+  transport.catchUp();
   const lower = new Link(transport, link.name);
   const { stream } = transport;
   if (transport.isBare && inflow.queue.length + stream.readableLength === 0 && !inflow.ended) {

@@ -31,6 +31,7 @@ function onData(this: Carried, chunk: unknown): void {
 }
 
 function onEnd(this: Carried): void {
+  this[TRANSPORT].catchUp();
   this[TRANSPORT].confirmEnd();
 }
 
@@ -72,6 +73,9 @@ export class Transport {
   detach(): void {
     this.stream.off('data', onData).off('end', onEnd).pause();
   }
+
+  /** Delivers the bytes that have been read but are waiting for the end of the turn. */
+  catchUp(): void {}
 
   protected startReading(): void {
     this.stream.on('data', onData).resume();
@@ -131,6 +135,7 @@ export class Transport {
 
   onClose(error?: unknown): void {
     if (this.#closed) return;
+    this.catchUp();
     // A failed stream may still hold bytes that arrived while it was paused.
     if (this.stream.readableLength > 0) {
       this.stream.off('data', onData);
