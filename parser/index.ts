@@ -1,3 +1,4 @@
+/// <reference types="node" preserve="true" />
 // wirelathe/parser: HTTP/1.x and multipart, from bytes to events and back, with no I/O.
 
 export { type ErrorCode, ParseError, type ParseErrorCode, WireError } from './errors.js';

@@ -1,2 +1,3 @@
+/// <reference types="node" preserve="true" />
 export type { Source } from '../io/source.js';
 export { Form, type FormDataOptions, type FormFileOptions } from './form.js';

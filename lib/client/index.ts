@@ -1,3 +1,5 @@
+/// <reference types="node" preserve="true" />
+/// <reference lib="esnext.disposable" preserve="true" />
 // wirelathe/client
 
 export { type ErrorCode, WireError } from '../../parser/errors.js';

@@ -1,3 +1,4 @@
+/// <reference types="node" preserve="true" />
 // wirelathe/load
 
 export { load } from './load.js';

@@ -1,3 +1,5 @@
+/// <reference types="node" preserve="true" />
+/// <reference lib="esnext.disposable" preserve="true" />
 // wirelathe/server
 
 export { type ErrorCode, ParseError, WireError } from '../../parser/errors.js';
