@@ -58,7 +58,8 @@ run(args, stop.signal).catch((error) => {
   }
   const isUsage = error instanceof UsageError;
   const topic = COMMANDS.has(args[0]) ? `${args[0]} ` : '';
-  const hint = isUsage ? `. See 'wirelathe ${topic}--help'` : '';
+  const advice = error?.code === 'CERTIFICATE' ? '. See --cacert and --insecure' : '';
+  const hint = isUsage ? `. See 'wirelathe ${topic}--help'` : advice;
   console.error(`wirelathe: ${printable(messageOf(error))}${hint}`);
   process.exitCode = isUsage ? 2 : 1;
 });

@@ -136,7 +136,7 @@ class PlainTransport extends DirectTransport implements Arrival {
       deliverLater(this, start, length);
       return;
     }
-    if (this.#readsWaiting > 1 || length <= SMALL_READ_BYTES) deliverAll();
+    if (this.#readsWaiting > 1) deliverAll();
     this.deliver(WAITING_BYTES, length);
   }
 

@@ -88,7 +88,7 @@ test('-v shows both heads and TLS; -k, --cacert and --http2 work', async () => {
   await once(server.listen(0, '127.0.0.1'), 'listening');
   defer(() => server.close());
   const url = `https://127.0.0.1:${server.address().port}/p`;
-  await refuses(['get', url], 1, /untrusted/);
+  await refuses(['get', url], 1, /untrusted.*See --cacert/);
   assert.equal(
     (await wirelathe(['get', url, '--http2', '--cacert', pemFiles(ca).cert])).stdout,
     '2.0',

@@ -2,6 +2,7 @@
 
 import { AsyncLocalStorage } from 'node:async_hooks';
 import { connect } from 'wirelathe/socket';
+import { outgoingSocket } from '../../../dist/bundle/internals.js';
 import { certificates } from '../../support/certificates.js';
 import { assert, defer, fails, suite, until } from '../../support/harness.js';
 import { listening, pattern, sameBytes } from '../../support/transports.js';
@@ -34,6 +35,28 @@ test('bytes come before the reset that arrives with them', async () => {
   await fails(server.read(), 'CONNECTION_RESET');
 });
 
+test('bytes come before the end of stream that arrives with them', async () => {
+  const [client, server] = await pair(await listening());
+  await server.end(); // with both sides ended, libuv reports the two in one turn
+  const reading = server.read();
+  client.enqueue('last words');
+  client.flush();
+  client.destroy();
+  assert.equal(String(await reading), 'last words');
+});
+
+// libuv reads a socket twice in one turn only when over a thousand are ready at once.
+test('a large read does not overtake a small one', async () => {
+  const [stream, makeTransport] = outgoingSocket();
+  const transport = makeTransport();
+  const lengths = [];
+  transport.receiver = { onBytes: (view) => lengths.push(view.length) };
+  for (const length of [10, 5000]) transport.onRead(length);
+  stream.destroy();
+  await until(() => lengths.length === 2);
+  assert.deepEqual(lengths, [10, 5000]);
+});
+
 test('bytes that are waiting when startTls begins feed its handshake', async () => {
   const { ca, server: identity } = await certificates();
   const [client, server] = await pair(await listening());
@@ -62,14 +85,14 @@ test("a sink does not run under another connection's AsyncLocalStorage context",
   const storage = new AsyncLocalStorage();
   const listener = await listening();
   const [first, firstPeer] = await storage.run('first', () => pair(listener));
-  const [second, secondPeer] = await pair(listener);
+  const [second, secondPeer] = await storage.run('second', () => pair(listener));
   const seen = [];
   for (const socket of [first, second]) {
     socket.consume((view) => seen.push(storage.getStore()) && view.length).catch(() => {});
   }
   for (const peer of [firstPeer, secondPeer]) peer.enqueue('x');
   await until(() => seen.length === 2);
-  assert.notEqual(seen[1], 'first');
+  assert.deepEqual(seen, [undefined, undefined]);
 });
 
 test.run();
