@@ -5,10 +5,13 @@ import { fork } from 'node:child_process';
 import { once } from 'node:events';
 import { readdirSync, writeFileSync } from 'node:fs';
 import { parseArgs } from 'node:util';
+import { rival } from './harness/programs.js';
 import { publish } from './harness/report.js';
 import { setting } from './harness/setting.js';
 
-const all = readdirSync(new URL('cases', import.meta.url)).map((file) => file.replace('.js', ''));
+const all = readdirSync(new URL('cases', import.meta.url))
+  .map((file) => file.replace('.js', ''))
+  .sort();
 const options = { json: { type: 'boolean' }, publish: { type: 'boolean' } };
 const { positionals: wanted, values: flags } = parseArgs({ options, allowPositionals: true });
 const names = all.filter((name) => !wanted.length || wanted.some((part) => name.startsWith(part)));
@@ -25,7 +28,12 @@ const rows = [];
 const stdio = ['ignore', flags.json ? 'ignore' : 'inherit', 'inherit', 'ipc'];
 for (const name of names) {
   // A process for each case, so that one case's type feedback does not slow the next.
-  const child = fork(new URL('harness/run-case.js', import.meta.url), [name], { stdio });
+  const { path: execPath, missing } = name.endsWith('-node24') ? rival('node') : {};
+  if (missing) {
+    console.error(`\n${name}: Node 24 is not installed (${missing})`);
+    continue;
+  }
+  const child = fork(new URL('harness/run-case.js', import.meta.url), [name], { stdio, execPath });
   child.on('message', (row) => rows.push({ case: name, ...row }));
   const [status] = await once(child, 'close');
   if (status !== 0) process.exitCode = 1;

@@ -7,6 +7,7 @@ export { now, Timer } from '../dist/lib/io/clock.js';
 export { FileSink } from '../dist/lib/io/file-sink.js';
 export { parseRange } from '../dist/lib/server/conditions.js';
 export { outgoingSocket } from '../dist/lib/socket/internals.js';
-export { fieldsFrom, hasToken } from '../dist/parser/http/fields.js';
+export { fieldsFrom } from '../dist/parser/http/fields.js';
 export { fieldLine } from '../dist/parser/http/serialize.js';
+export { hasToken } from '../dist/parser/http/tokens.js';
 export { kernel } from '../dist/parser/kernel/kernel.js';

@@ -39,6 +39,16 @@ export default async function* client() {
     },
     targets: { 'undici Pool.request': { must: 1.5, aim: 2.1 }, 'node:http': { must: 2.2, aim: 3 } },
   };
+  const node24 = rival('node');
+  yield {
+    ...common,
+    title: 'Client, 32 in flight, on Node 24',
+    contenders: {
+      Wirelathe: contender('wirelathe', 'get', node24),
+      'undici 8 Pool.request': contender('undici-request', 'get', node24),
+      'node:http': contender('node:http', 'get', node24),
+    },
+  };
   yield {
     ...common,
     title: 'Client, POST of 1 KiB with two fields',

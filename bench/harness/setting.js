@@ -46,7 +46,7 @@ export function setting() {
     Runtime: `Node ${process.versions.node}, with llhttp ${process.versions.llhttp}`,
     Rivals: [
       ...packages('../..', LIBRARIES),
-      ...packages('../rivals', ['bun', 'node', 'autocannon']),
+      ...packages('../rivals', ['bun', 'node', 'undici', 'autocannon']),
       ...programs,
     ].join(', '),
   };

@@ -1,6 +1,8 @@
 // `client-load.js NAME ORIGIN KIND MS`: keeps 32 requests in flight with one client, checks every
 // answer, and prints requests per second and CPU time per request. KIND is get or json.
 
+import { existsSync } from 'node:fs';
+
 const IN_FLIGHT = 32;
 const WARM_UP_MS = 1500;
 const [name, origin, kind, durationMs] = process.argv.slice(2);
@@ -13,7 +15,10 @@ const [name, origin, kind, durationMs] = process.argv.slice(2);
 
 /** @returns {Promise<import('undici').Pool>} */
 async function undiciPool() {
-  const { Pool } = await import('undici');
+  // undici 8 needs Node 22, so it lives with the heavy rivals.
+  const isNewer = Number.parseInt(process.versions.node, 10) >= 22;
+  const newest = new URL('../rivals/node_modules/undici/index.js', import.meta.url);
+  const { Pool } = await import(isNewer && existsSync(newest) ? newest : 'undici');
   return new Pool(origin, { connections: IN_FLIGHT });
 }
 

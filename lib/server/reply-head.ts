@@ -1,13 +1,13 @@
 // The head of a reply: the caller's fields, checked, and those that the server adds.
 
 import { invalidArgument } from '../../parser/errors.js';
+import { reasonPhrase } from '../../parser/http/reasons.js';
 import {
   checkReason,
   checkStatus,
   fieldLine,
   type HeadersInit,
   headerPairs,
-  reasonPhrase,
 } from '../../parser/http/serialize.js';
 import { hasToken } from '../../parser/http/tokens.js';
 import { Timer } from '../io/clock.js';

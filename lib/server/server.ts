@@ -87,7 +87,7 @@ export class HttpServer implements AsyncDisposable {
 }
 
 /** @internal The open connections of one server, and what they share. */
-export class Connections implements Host {
+class Connections implements Host {
   readonly #served = new Set<Connection>();
   readonly #refused = new Set<Connection>();
   readonly #grace = new Timer(this);

@@ -2,8 +2,6 @@
 
 import { matchesAt, trimBlanks } from './tokens.js';
 
-export { hasToken, IS_TCHAR, isToken } from './tokens.js';
-
 /** Fields in wire order and wire case, as latin1, with values trimmed. They never expire. */
 export interface Fields extends Iterable<[name: string, value: string]> {
   /** The value for `name`, in any case. Repeats are joined by `, ` (Cookie by `; `). */

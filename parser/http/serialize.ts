@@ -5,8 +5,6 @@ import { invalidArgument, type WireError } from '../errors.js';
 import { reasonPhrase } from './reasons.js';
 import { isToken, trimBlanks } from './tokens.js';
 
-export { reasonPhrase };
-
 /** Fields to send: an object, pairs (a `Map`, `Headers` or `Fields`), or lines of `Name: value`. */
 export type HeadersInit = Record<string, string | string[]> | Iterable<[string, string]> | string;
 
@@ -40,7 +38,7 @@ export function checkMethod(method: string): string {
 }
 
 /** Returns `target` if it can stand in a request line (RFC 9112 §3.2). */
-export function checkTarget(target: string): string {
+function checkTarget(target: string): string {
   if (typeof target === 'string' && isTarget(target)) return target;
   throw refusal('The request target', target, isTarget);
 }

@@ -24,8 +24,9 @@ const { ca, server } = await certificates();
 const site = await startSite(server, folder);
 const sample = async () => ({ server: await site.ask(), client: usage() });
 const idle = await sample();
-// At most 1,500 batches a second, however many users there are.
-const traffic = new Traffic({ urls: site.urls, ca: ca.cert, seed, thinkMs: connections * 1.3 + 1 });
+// About 500 batches a second, however many users there are. A saturated client would read so late
+// that the server rightly closed its connections as idle.
+const traffic = new Traffic({ urls: site.urls, ca: ca.cert, seed, thinkMs: connections * 4 });
 console.log(`${connections} connections for ${seconds} s, seed ${seed}`);
 
 const running = traffic.run(connections);

@@ -16,6 +16,8 @@ export function tagged(tag, size) {
 
 /** What this process holds, after a collection if the run allows one. */
 export function usage() {
+  // Buffers are freed in the background, which the second collection waits for.
+  globalThis.gc?.();
   globalThis.gc?.();
   const { heapUsed, arrayBuffers, rss } = process.memoryUsage();
   return {

@@ -2,7 +2,7 @@
 
 import assert from 'node:assert/strict';
 import { fork } from 'node:child_process';
-import { once, setMaxListeners } from 'node:events';
+import { once } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { connect, Form, HttpClient, ResponseParser, serializeRequestHead } from 'wirelathe';
 import { Random } from '../fuzz/random.js';
@@ -30,12 +30,11 @@ export async function startSite(tls, directory) {
 /** `thinkMs` is the longest pause of a user between two batches of requests. */
 export class Traffic {
   counts = { replies: 0, bytes: 0, disconnects: 0 };
-  #stop = new AbortController();
+  #isOn = true;
   #tags = 0;
 
   constructor({ urls, ca, seed, thinkMs }) {
     Object.assign(this, { urls, tls: { ca }, seed, thinkMs });
-    setMaxListeners(0, this.#stop.signal);
   }
 
   /** Runs `connections` users until `stop`. One in five uses TLS, and one in seven the client. */
@@ -51,22 +50,20 @@ export class Traffic {
   }
 
   stop() {
-    this.#stop.abort();
-  }
-
-  get #isOn() {
-    return !this.#stop.signal.aborted;
+    this.#isOn = false;
   }
 
   #think(random) {
-    return sleep(random.below(this.thinkMs), undefined, this.#stop).catch(() => {});
+    return sleep(random.below(this.thinkMs));
   }
 
   async #plan(random) {
     const kind = random.pick(KINDS);
     const most = random.oneIn(100) ? 1_500_000 : random.oneIn(8) ? 80_000 : 2000;
     const [tag, size] =
-      kind === 'file' ? random.pick(FILE_TAGS) : [`t${this.#tags++}`, random.below(most)];
+      kind === 'file'
+        ? FILE_TAGS[random.oneIn(12) ? 2 : random.below(2)]
+        : [`t${this.#tags++}`, random.below(most)];
     const plan = { target: `/${kind}/${tag}/${size}`, method: 'GET', headers: { 'X-Tag': tag } };
     plan.want = tagged(tag, size);
     if (kind === 'echo' || kind === 'chunks')
@@ -94,58 +91,66 @@ export class Traffic {
       tls,
       timeoutMs: TIMEOUT_MS,
     });
-    const waiting = [];
+    for (let isLast = false; !isLast && this.#isOn; ) {
+      isLast = random.oneIn(12);
+      await this.#batch(random, socket, isLast);
+      if (!isLast) await this.#think(random);
+    }
+    socket.destroy({ reset: random.oneIn(2) });
+  }
+
+  // A method of its own, so that a user who is thinking holds no bodies.
+  async #batch(random, socket, isCut) {
+    const plans = await Promise.all(random.list(1, 4, () => this.#plan(random)));
+    const wire = Buffer.concat(plans.flatMap(wireOf));
+    if (isCut) {
+      await socket.write(wire.subarray(0, random.below(Math.min(wire.length, 60_000))));
+      await sleep(random.below(5));
+      this.counts.disconnects++;
+      return;
+    }
     let reply;
     const parser = new ResponseParser({
       onHead({ status }) {
         reply = { status, chunks: [] };
       },
-      onBody: (view) => reply.chunks.push(view),
-      onEnd: () => this.#check(waiting.shift(), reply.status, Buffer.concat(reply.chunks)),
+      onBody: (view) => reply.chunks.push(Buffer.from(view)),
+      onEnd: () => this.#check(plans.shift(), reply.status, Buffer.concat(reply.chunks)),
     });
-    for (let isLast = false; !isLast && this.#isOn; await this.#think(random)) {
-      isLast = random.oneIn(12);
-      const plans = await Promise.all(random.list(1, 4, () => this.#plan(random)));
-      const wire = Buffer.concat(plans.flatMap(wireOf));
-      waiting.push(...plans);
-      for (const { method } of plans) parser.expect(method);
-      if (isLast) {
-        await socket.write(wire.subarray(0, random.below(Math.min(wire.length, 60_000))));
-        await sleep(random.below(5));
-        this.counts.disconnects++;
-        break;
-      }
-      // Not awaited: the server answers while the rest is still being sent.
-      socket.write(wire);
-      const isSlow = random.oneIn(5);
-      while (waiting.length > 0) {
-        const chunk = await socket.read(isSlow ? 30_000 : undefined);
-        assert.ok(chunk, `No reply to ${waiting[0].target}`);
-        parser.feed(chunk);
-        if (isSlow) await sleep(2);
-      }
+    for (const { method } of plans) parser.expect(method);
+    // Not awaited: the server answers while the rest is still being sent.
+    socket.write(wire);
+    const isSlow = random.oneIn(5);
+    while (plans.length > 0) {
+      const chunk = await socket.read(isSlow ? 30_000 : undefined);
+      assert.ok(chunk, `No reply to ${plans[0].target}`);
+      parser.feed(chunk);
+      if (isSlow) await sleep(2);
     }
-    socket.destroy({ reset: random.oneIn(2) });
   }
 
   /** Uses the client, whole and streamed, and now and then cancels. */
   async #asClient(random, baseUrl) {
     const client = new HttpClient({ baseUrl, tls: this.tls, timeoutMs: TIMEOUT_MS });
     for (let n = 0; n < 50 && this.#isOn; n++, await this.#think(random)) {
-      const plan = await this.#plan(random);
-      const signal = random.oneIn(12) ? AbortSignal.timeout(random.below(4)) : undefined;
-      const options = { method: plan.method, headers: plan.headers, body: plan.body, signal };
-      try {
-        const response = await client[random.pick(['request', 'stream'])](plan.target, options);
-        const body = response.body ?? (await response.readStream());
-        await sleep(1); // the bytes are ours, whatever arrives next
-        this.#check(plan, response.status, body);
-      } catch (error) {
-        if (!signal?.aborted || error.code !== 'CANCELED') throw error;
-        this.counts.disconnects++;
-      }
+      await this.#call(random, client);
     }
     await client.close();
+  }
+
+  async #call(random, client) {
+    const plan = await this.#plan(random);
+    const signal = random.oneIn(12) ? AbortSignal.timeout(random.below(4)) : undefined;
+    const options = { method: plan.method, headers: plan.headers, body: plan.body, signal };
+    try {
+      const response = await client[random.pick(['request', 'stream'])](plan.target, options);
+      const body = response.body ?? (await response.readStream());
+      await sleep(1); // the bytes are ours, whatever arrives next
+      this.#check(plan, response.status, body);
+    } catch (error) {
+      if (!signal?.aborted || error.code !== 'CANCELED') throw error;
+      this.counts.disconnects++;
+    }
   }
 }
 

@@ -54,7 +54,7 @@ export async function rawPair(options) {
 }
 
 /** Two streams joined in memory, with backpressure. */
-export function duplexPair() {
+function duplexPair() {
   const held = [];
   const sides = [0, 1].map(
     (side) =>

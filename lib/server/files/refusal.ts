@@ -1,6 +1,6 @@
 // How `serveFiles` says no. These are everyday answers, so `onError` does not hear of them.
 
-import { reasonPhrase } from '../../../parser/http/serialize.js';
+import { reasonPhrase } from '../../../parser/http/reasons.js';
 import type { ServerResponse } from '../response.js';
 
 /** Thrown to end the handling of a request with this answer. */
