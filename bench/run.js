@@ -5,7 +5,7 @@ import { fork } from 'node:child_process';
 import { once } from 'node:events';
 import { readdirSync, writeFileSync } from 'node:fs';
 import { parseArgs } from 'node:util';
-import { rival } from './harness/programs.js';
+import { node24 } from './harness/programs.js';
 import { publish } from './harness/report.js';
 import { setting } from './harness/setting.js';
 
@@ -28,7 +28,7 @@ const rows = [];
 const stdio = ['ignore', flags.json ? 'ignore' : 'inherit', 'inherit', 'ipc'];
 for (const name of names) {
   // A process for each case, so that one case's type feedback does not slow the next.
-  const { path: execPath, missing } = name.endsWith('-node24') ? rival('node') : {};
+  const { path: execPath, missing } = name.endsWith('-node24') ? node24 : {};
   if (missing) {
     console.error(`\n${name}: Node 24 is not installed (${missing})`);
     continue;

@@ -4,6 +4,7 @@ import {
   CLIENT_CORE,
   needing,
   nginx,
+  node24,
   output,
   peer,
   rival,
@@ -39,7 +40,6 @@ export default async function* client() {
     },
     targets: { 'undici Pool.request': { must: 1.5, aim: 2.1 }, 'node:http': { must: 2.2, aim: 3 } },
   };
-  const node24 = rival('node');
   yield {
     ...common,
     title: 'Client, 32 in flight, on Node 24',

@@ -23,14 +23,25 @@ export const CLIENT_CORE = 1;
 const LONGEST_RUN_MS = 120_000;
 
 /**
- * A heavy rival: 'bun', 'node' (version 24) or 'autocannon'.
+ * @param {string} file Within bench/rivals.
+ * @param {string} missing How to get it.
+ * @returns {Program}
+ */
+function installed(file, missing) {
+  const path = fileURLToPath(new URL(`../rivals/${file}`, import.meta.url));
+  return existsSync(path) ? { path } : { missing };
+}
+
+/**
+ * A heavy rival from npm: 'bun' or 'autocannon'.
  * @param {string} name
  * @returns {Program}
  */
 export function rival(name) {
-  const path = fileURLToPath(new URL(`../rivals/node_modules/.bin/${name}`, import.meta.url));
-  return existsSync(path) ? { path } : { missing: 'npm ci --prefix bench/rivals' };
+  return installed(`node_modules/.bin/${name}`, 'npm ci --prefix bench/rivals');
 }
+
+export const node24 = installed('node24/bin/node', 'put Node 24 in bench/rivals/node24');
 
 /**
  * The path of a program in bench/peers.

@@ -9,6 +9,7 @@ import {
   cpuSeconds,
   needing,
   nginx,
+  node24,
   output,
   peer,
   program,
@@ -39,7 +40,7 @@ function script(runtime, name) {
 
 export const ours = script({ path: process.execPath }, 'wirelathe');
 export const nodeHttp = script({ path: process.execPath }, 'node');
-export const nodeHttp24 = script(rival('node'), 'node');
+export const nodeHttp24 = script(node24, 'node');
 export const bun = script(rival('bun'), 'bun');
 
 /**

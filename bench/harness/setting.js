@@ -3,7 +3,7 @@
 import { spawnSync } from 'node:child_process';
 import { existsSync, readFileSync } from 'node:fs';
 import os from 'node:os';
-import { nginx, program } from './programs.js';
+import { nginx, node24, program } from './programs.js';
 
 const LIBRARIES = [
   'undici',
@@ -31,6 +31,7 @@ function packages(folder, names) {
 /** @returns {Record<string, string>} */
 export function setting() {
   const tools = [
+    ['Node', node24, '-v'],
     ['nginx', nginx, '-v'],
     ['wrk', program('wrk'), '-v'],
     ['curl', program('curl'), '-V'],
@@ -46,7 +47,7 @@ export function setting() {
     Runtime: `Node ${process.versions.node}, with llhttp ${process.versions.llhttp}`,
     Rivals: [
       ...packages('../..', LIBRARIES),
-      ...packages('../rivals', ['bun', 'node', 'undici', 'autocannon']),
+      ...packages('../rivals', ['bun', 'undici', 'autocannon']),
       ...programs,
     ].join(', '),
   };
