@@ -7,6 +7,11 @@ import { fileError } from './system-error.js';
 import { handled, ignore } from './wait.js';
 
 const CHUNK_BYTES = 512 * 1024;
+/**
+ * A large allocation starts 16 bytes into a page, where AMD's Zen 3 copies from the page cache
+ * at a quarter of its speed (glibc bug 30994). Reads start this much further in.
+ */
+const SKEW_BYTES = 48;
 
 /** Which bytes of a file. */
 export interface FileRange {
@@ -75,8 +80,8 @@ export class FileSource {
       if (left === 0) return undefined;
       const length = Math.min(left, CHUNK_BYTES);
       turn ^= 1;
-      if (!reuse || !buffers[turn]) buffers[turn] = Buffer.alloc(length);
-      return handled(this.read(buffers[turn].subarray(0, length), position));
+      if (!reuse || !buffers[turn]) buffers[turn] = Buffer.alloc(SKEW_BYTES + length);
+      return handled(this.read(buffers[turn].subarray(SKEW_BYTES, SKEW_BYTES + length), position));
     };
     // The next chunk is read while the consumer sends this one.
     for (let next = readNext(); next; ) {
