@@ -70,6 +70,25 @@ export class IndexedFields extends FieldList {
     return new Pairs(this.#text, this.#head);
   }
 
+  /** One walk, where the general way takes two and `valueAt`: 5% of a head (bench case `parser`). */
+  override get(name: string): string | undefined {
+    const text = this.#text;
+    const head = this.#head;
+    const { length } = name;
+    let value: string | undefined;
+    for (let line = text.charCodeAt(head - BUCKETS + (length % BUCKETS)); line !== 0; ) {
+      const entry = entryOf(head, line);
+      line = text.charCodeAt(entry + ENTRY_LINK);
+      if (text.charCodeAt(entry + ENTRY_NAME_LENGTH) !== length) continue;
+      const start = startOf(text, head, entry);
+      if (!matchesAt(text, start, name)) continue;
+      if (value !== undefined) return super.get(name); // which joins repeats
+      const next = startOf(text, head, entry - ENTRY_BYTES);
+      value = text.slice(start + length + COLON_SPACE_LENGTH, next - CRLF_LENGTH);
+    }
+    return value;
+  }
+
   protected findLast(name: string, before: number): number {
     const text = this.#text;
     const head = this.#head;

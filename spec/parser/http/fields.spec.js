@@ -46,7 +46,8 @@ for (const make of [parsed, fieldsFrom]) {
   });
 
   test(`${make.name}: only letters have a case, and only whole names match`, () => {
-    assert.equal(make([['a'.repeat(33), '1']]).has('a'), false);
+    const longer = make([['a'.repeat(33), '1']]);
+    assert.deepEqual([longer.has('a'), longer.get('a')], [false, undefined]);
     const fields = make(PAIRS);
     for (const name of [
       'a~z~',
