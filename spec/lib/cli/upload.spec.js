@@ -58,9 +58,10 @@ test('--put sends each file, under its name if the URL ends in /', async () => {
 
 test('a missing file or a refusal is one line', async () => {
   const url = await site((_request, response) => response.send('no', { status: 403 }));
+  const large = join(folderWith({ large: Buffer.alloc(32 << 20) }).cwd, 'large');
   for (const mode of [[], ['--put']]) {
     await refuses(['upload', url, join(tempDir(), 'none'), ...mode], 1, /none: no such file/);
-    await refuses(['upload', url, process.execPath, ...mode], 1, /403 Forbidden/);
+    await refuses(['upload', url, large, ...mode], 1, /403 Forbidden/);
   }
 });
 

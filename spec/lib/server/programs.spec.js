@@ -61,7 +61,8 @@ test('curl puts files and pipes, after 100 Continue or not at all', CURL, async 
   assert.match(stderr, /< HTTP\/1.1 100 Continue.*< HTTP\/1.1 201/s);
   await curl([...patient, '-T', '-', `${url}/b`], { input: CONTENT });
   for (const name of 'ab') assert.ok(readFileSync(join(served.root, name)).equals(CONTENT));
-  const tooLarge = ['-T', process.execPath, '-w', '%{http_code} %{size_upload}', `${url}/c`];
+  const twice = fileWith(Buffer.concat([CONTENT, CONTENT]));
+  const tooLarge = ['-T', twice, '-w', '%{http_code} %{size_upload}', `${url}/c`];
   assert.match((await curl([...patient, ...tooLarge])).stdout, /maxBodyBytes.*413 0$/s);
   assert.match((await curl(['-H', 'Expect:', ...tooLarge])).stdout, /maxBodyBytes.*413 \d+$/s);
 });
