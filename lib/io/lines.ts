@@ -22,6 +22,8 @@ export class LineScanner {
   #window = '';
   #windowAt = 0;
   #windowIsPlain = false;
+  /** The window's next CR, or its length if it has no more; stale once it has been passed. */
+  #crAt = -1;
   /** There is no LF before this position, so a line that trickles in is searched once. */
   #searchedTo = 0;
 
@@ -30,6 +32,8 @@ export class LineScanner {
   /** Takes the next line, or gives undefined if it is not whole yet. */
   next(codec: Codec, maxBytes: number, ended: boolean): string | undefined | typeof TOO_LONG {
     const { queue } = this;
+    const plain = this.#windowIsPlain && codec.keepsAscii ? this.#plainLine(maxBytes) : undefined;
+    if (plain !== undefined) return plain;
     const lf = this.#findLf();
     const end = lf < 0 ? queue.length : lf;
     const length = end > 0 && queue.bytes[queue.start + end - 1] === CR ? end - 1 : end;
@@ -56,6 +60,22 @@ export class LineScanner {
     return best.text;
   }
 
+  /** Takes the usual line: whole in the window, with a CR only at its end, and more after it. */
+  #plainLine(maxBytes: number): string | undefined {
+    const { queue } = this;
+    const window = this.#window;
+    const from = queue.position - this.#windowAt;
+    const lf = window.indexOf('\n', from);
+    if (lf < 0 || lf - from > maxBytes || lf + 1 - from >= queue.length) return undefined;
+    if (this.#crAt < from) {
+      const cr = window.indexOf('\r', from);
+      this.#crAt = cr < 0 ? window.length : cr;
+    }
+    if (this.#crAt < lf - 1) return undefined;
+    queue.skip(lf + 1 - from);
+    return window.slice(from, Math.min(this.#crAt, lf));
+  }
+
   #findLf(): number {
     const { queue } = this;
     const { position, length } = queue;
@@ -66,6 +86,7 @@ export class LineScanner {
         const view = queue.view(Math.min(length, WINDOW_BYTES));
         this.#window = view.toString('latin1');
         this.#windowAt = position;
+        this.#crAt = -1;
         this.#windowIsPlain = isAscii(view) && !this.#window.includes('\0');
         from = 0;
         at = this.#window.indexOf('\n');

@@ -25,6 +25,8 @@ const split = (maxBytes, encoding) => ({ maxBytes, overflow: 'split', encoding }
 const cases = [
   ['ends at LF or CRLF', 'a\nb\r\n\r\n\nc\n', {}, ['a', 'b', '', '', 'c']],
   ['drops CR and NUL', 'a\rb\0c\r\r\n\0\n', {}, ['abc', '']],
+  ['drops CR after lines with none', 'a\nb\nc\nd\ne\rf\r\ng\n', {}, [...'abcd', 'ef', 'g']],
+  ['decodes ASCII bytes that mean more', 'a\n+AOk-\nb\n', { encoding: 'utf-7' }, [...'aéb']],
   ['returns an unterminated last line', 'a\nlast\r', {}, ['a', 'last']],
   ['has no line in an empty stream', '', {}, []],
   ['decodes after finding the end', 'é€𝄞\r\n', {}, ['é€𝄞']],
