@@ -12,11 +12,11 @@ const curl = program('curl');
 /**
  * @param {string} reader
  * @param {number} port
- * @param {string} [file]
+ * @param {...string} args
  * @returns {Promise<{ seconds: number, peakMiB: number, count?: number, characters?: number }>}
  */
-async function read(reader, port, file = '') {
-  const command = [process.execPath, peer('socket-reader'), reader, `${port}`, file];
+async function read(reader, port, ...args) {
+  const command = [process.execPath, peer('socket-reader'), reader, `${port}`, ...args];
   return JSON.parse(await output(undefined, command));
 }
 
@@ -49,6 +49,7 @@ async function* lineRow(kind, title, ours) {
     title,
     unit: 'lines/s',
     better: 'higher',
+    rounds: 9,
     warmUp: false,
     contenders: { wirelathe: contender(ours), 'node:readline': contender('readline') },
     targets:
@@ -85,7 +86,7 @@ async function* storeRow(blocks) {
     return { value: (blocks * MIB) / 1e6 / seconds, ...memory };
   };
   /** @param {string} reader */
-  const inNode = (reader) => contender(() => read(reader, sender.port, file));
+  const inNode = (reader) => contender(() => read(reader, sender.port, file, `${blocks}`));
   // The sender speaks no HTTP, which is how an HTTP/0.9 response looks.
   const flags = ['-s', '--noproxy', '*', '--http0.9', '-o', file, '-w', '%{time_total}'];
   const command = [curl.path, ...flags, `http://127.0.0.1:${sender.port}/`];
@@ -94,12 +95,14 @@ async function* storeRow(blocks) {
     title: `storeStream, ${blocks} MiB`,
     unit: 'MB/s',
     better: 'higher',
+    rounds: 9,
     warmUp: false,
     contenders: {
       wirelathe: inNode('storeStream'),
       pipeline: inNode('pipeline'),
       'pipeline, 1 MiB high-water mark': inNode('widePipeline'),
       curl: needing([curl], contender(withCurl)),
+      'the writes alone, with no socket': inNode('writesAlone'),
     },
     targets: { pipeline: { must: 2, aim: 4 }, curl: { must: 1, aim: 2 } },
   };

@@ -1,14 +1,15 @@
 // Reads one connection to its end, and prints what it got and what that cost.
-// Usage: node socket-reader.js READER PORT [FILE]
+// Usage: node socket-reader.js READER PORT [FILE [MIB]]
 
-import { createWriteStream } from 'node:fs';
+import { createWriteStream, openSync, writeSync } from 'node:fs';
 import net from 'node:net';
 import { createInterface } from 'node:readline';
 import { pipeline } from 'node:stream/promises';
 import { connect } from 'wirelathe/socket';
-import { MIB } from '../inputs/socket.js';
+import { BLOCKS, MIB } from '../inputs/socket.js';
 
-const [name, port, file] = process.argv.slice(2);
+const [name, port, file, blocks] = process.argv.slice(2);
+const block = name === 'writesAlone' ? BLOCKS.bytes() : undefined;
 const where = { host: '127.0.0.1', port: Number(port) };
 
 /**
@@ -45,6 +46,11 @@ const readers = {
       net.connect({ ...where, readableHighWaterMark: MIB }),
       createWriteStream(file, { highWaterMark: MIB }),
     ),
+  // The ceiling: the same bytes into the same file, with no socket.
+  writesAlone() {
+    const fd = openSync(file, 'w');
+    for (let left = Number(blocks); left > 0; left--) writeSync(fd, block);
+  },
 };
 
 const started = performance.now();
