@@ -9,6 +9,15 @@ export function figure(value) {
 }
 
 /**
+ * Rounds down, so that a ratio just short of its target does not read as reaching it.
+ * @param {number} ratio
+ * @returns {string}
+ */
+export function times(ratio) {
+  return `${(Math.floor(ratio * 100) / 100).toFixed(2)}×`;
+}
+
+/**
  * @param {import('./compare.js').Entry} entry
  * @returns {string}
  */
@@ -17,7 +26,7 @@ function verdict({ ratio, must, aim }) {
   /** @type {(label: string, target?: number) => string} */
   const against = (label, target) =>
     target === undefined ? '' : `  ${label} ${target}× ${ratio >= target ? 'met' : 'MISSED'}`;
-  return `${ratio.toFixed(2)}×${against('must', must)}${against('aim', aim)}`;
+  return `${times(ratio)}${against('must', must)}${against('aim', aim)}`;
 }
 
 /** @param {import('./compare.js').Row} row */

@@ -1,7 +1,7 @@
 // Turns the rows of a whole run into the table and the chart of docs/performance.md.
 
 import { readFileSync, writeFileSync } from 'node:fs';
-import { figure } from './print.js';
+import { figure, times } from './print.js';
 
 /** @typedef {import('./compare.js').Row} Row */
 /** @typedef {import('./compare.js').Entry} Entry */
@@ -31,7 +31,7 @@ function tableLines({ title, unit, entries: [ours, ...rivals] }) {
     const goals = [must, aim].map((goal) =>
       goal ? `${goal}×${ratio < goal ? ' **missed**' : ''}` : '',
     );
-    return [name, measured(rival), `${ratio.toFixed(2)}×`, ...goals];
+    return [name, measured(rival), times(ratio), ...goals];
   });
   return (rests.length > 0 ? rests : [['', '', '', '', '']]).map(
     (rest, index) => `| ${[...(index === 0 ? start : ['', '']), ...rest].join(' | ')} |`,
@@ -64,7 +64,7 @@ function chart(rows) {
       `<text x="${tie - 25}" y="${y + 12}" text-anchor="end">${label}</text>` +
       `<rect x="${from}" y="${y + 2}" width="${to - from}" height="13" fill="${ratio < must ? '#c2410c' : '#3b82f6'}"/>` +
       `<path d="M${x(must)} ${y}v17" stroke="#111" stroke-width="2"/>` +
-      `<text x="${Math.max(to, x(must)) + 6}" y="${y + 12}">${ratio.toFixed(2)}×</text>`
+      `<text x="${Math.max(to, x(must)) + 6}" y="${y + 12}">${times(ratio)}</text>`
     );
   });
   return [
