@@ -1,13 +1,14 @@
 // Finds the delimiter between parts: CRLF, two hyphens and the boundary (RFC 2046 §5.1.1).
 
 const CR = 0x0d;
-const TABLE_SIZE = 1024;
+/** A larger table has fewer false hits, but from 4,096 bytes on Node's pool does not supply it. */
+const TABLE_SIZE = 2048;
 
 /** Steps are kept in bytes, which bounds the boundary. RFC 2046 allows 70; some senders use more. */
 export const MAX_BOUNDARY_LENGTH = 250;
 
 function slotOf(first: number, second: number): number {
-  return ((first << 5) ^ second) & (TABLE_SIZE - 1);
+  return ((first << 4) ^ second) & (TABLE_SIZE - 1);
 }
 
 /**
