@@ -2,13 +2,24 @@
 
 const CR = 0x0d;
 /** A larger table has fewer false hits, but from 4,096 bytes on Node's pool does not supply it. */
-const TABLE_SIZE = 2048;
+const TABLE_BITS = 11;
 
 /** Steps are kept in bytes, which bounds the boundary. RFC 2046 allows 70; some senders use more. */
 export const MAX_BOUNDARY_LENGTH = 250;
 
-function slotOf(first: number, second: number): number {
-  return ((first << 4) ^ second) & (TABLE_SIZE - 1);
+/** Hashes the pair of bytes that ends at `at`. One read, as V8 checks its bounds for each. */
+function slotAt(words: DataView, at: number): number {
+  return Math.imul(words.getUint16(at - 1, true), 0x9e3779b1) >>> (32 - TABLE_BITS);
+}
+
+/** Takes full steps from `from`, two at a time, while neither lands on a pair of the delimiter. */
+function stride(words: DataView, end: number, reach: Buffer, from: number, step: number): number {
+  let at = from;
+  for (let next = at + step; next < end; next = at + step) {
+    if ((reach[slotAt(words, at)] | reach[slotAt(words, next)]) !== 0) break;
+    at = next + step;
+  }
+  return at;
 }
 
 /**
@@ -19,13 +30,13 @@ export class Delimiter {
   readonly bytes: Buffer;
   readonly #words: DataView;
   /** For each pair of bytes, how far into the delimiter its last occurrence ends; 0 for none. */
-  readonly #reach = Buffer.allocUnsafe(TABLE_SIZE).fill(0); // from the pool, unlike alloc
+  readonly #reach = Buffer.allocUnsafe(1 << TABLE_BITS).fill(0); // from the pool, unlike alloc
 
   constructor(boundary: string) {
     const bytes = Buffer.from(`\r\n--${boundary}`, 'latin1');
-    for (let at = 1; at < bytes.length; at++) this.#reach[slotOf(bytes[at - 1], bytes[at])] = at;
     this.bytes = bytes;
     this.#words = new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
+    for (let at = 1; at < bytes.length; at++) this.#reach[slotAt(this.#words, at)] = at;
   }
 
   /**
@@ -39,12 +50,16 @@ export class Delimiter {
     const last = this.bytes.length - 1;
     const end = input.length;
     let at = from + last;
+    let before = last;
     while (at < end) {
-      const reached = reach[slotOf(input[at - 1], input[at])];
-      if (reached === 0) at += last;
+      const reached = reach[slotAt(words, at)];
+      // Two full steps in a row promise more.
+      if ((reached | before) === 0) at = stride(words, end, reach, at + last, last);
+      else if (reached === 0) at += last;
       else if (reached < last) at += last - reached;
       else if (this.#standsAt(words, at - last)) return at - last;
       else at++;
+      before = reached;
     }
     for (at -= last; at < end; at++) {
       if (input[at] === CR && this.matchEnd(input, at, 0) === end) return at;
