@@ -31,6 +31,7 @@ export default async function* client() {
   yield {
     ...common,
     title: 'Client, 32 in flight',
+    rounds: 7,
     contenders: {
       Wirelathe: contender('wirelathe', 'get'),
       'undici Pool.request': contender('undici-request', 'get'),

@@ -16,7 +16,7 @@ export default async function* load() {
     title: 'Load generator',
     unit: 'requests/s',
     better: 'higher',
-    rounds: 3,
+    rounds: 7,
     warmUp: false,
     contenders: {
       Wirelathe: needing([nginx], async () => {

@@ -186,7 +186,7 @@ function parsing(title, { pieces, bytes, expected }, target = {}) {
     if (name !== 'wirelathe') targets[name] = target;
   }
   const scale = perPart ? { unit: 'ns/part', better: 'lower' } : { unit: 'GB/s', better: 'higher' };
-  return { title: `Multipart parse, ${title}`, ...scale, contenders, targets };
+  return { title: `Multipart parse, ${title}`, ...scale, rounds: 15, contenders, targets };
 }
 
 /** @returns {import('../harness/compare.js').Comparison} */

@@ -42,7 +42,7 @@ function comparison(title, job, inputs, options = {}) {
       return result;
     };
   }
-  return { title, unit: `ns per ${per}`, better: 'lower', rounds: 9, contenders, targets };
+  return { title, unit: `ns per ${per}`, better: 'lower', rounds: 15, contenders, targets };
 }
 
 /** @returns {Generator<import('../harness/compare.js').Comparison>} */

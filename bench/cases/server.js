@@ -56,7 +56,7 @@ export default async function* server() {
     'Bun.serve': { must: 0.9, aim: 1.05 },
     nginx: { aim: 0.95 },
   };
-  yield* comparing(row('Hello server', helloTargets), all, perCpuSecond());
+  yield* comparing({ ...row('Hello server', helloTargets), rounds: 15 }, all, perCpuSecond());
   yield* comparing(
     row('Hello, pipelined ×16', { 'node:http': { must: 8, aim: 20 } }),
     all,

@@ -49,7 +49,7 @@ async function* lineRow(kind, title, ours) {
     title,
     unit: 'lines/s',
     better: 'higher',
-    rounds: 9,
+    rounds: 15,
     warmUp: false,
     contenders: { wirelathe: contender(ours), 'node:readline': contender('readline') },
     targets:
@@ -95,7 +95,7 @@ async function* storeRow(blocks) {
     title: `storeStream, ${blocks} MiB`,
     unit: 'MB/s',
     better: 'higher',
-    rounds: 9,
+    rounds: 15,
     warmUp: false,
     contenders: {
       wirelathe: inNode('storeStream'),
