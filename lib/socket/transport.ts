@@ -43,6 +43,13 @@ function onClose(this: Carried): void {
   this[TRANSPORT].onClose();
 }
 
+/** After a reset, the system still names our end of a TCP connection, but not the peer's. */
+function isDeadTls(stream: Duplex): boolean {
+  if (!('encrypted' in stream)) return false;
+  const { localAddress, remoteAddress } = stream as Duplex as NetSocket;
+  return localAddress !== undefined && remoteAddress === undefined;
+}
+
 export class Transport {
   receiver!: Receiver;
   /** A write is in flight. */
@@ -131,6 +138,12 @@ export class Transport {
     // The write in flight fetches it before the turn is over.
     else if (this.busy) setImmediate(confirm);
     else stream.write(NO_BYTES, confirm);
+    // Once Node has failed to send a session ticket, it never answers another write.
+    if (stream.writable && isDeadTls(stream)) {
+      setImmediate(() =>
+        stream.destroy(Object.assign(new Error('write EPIPE'), { code: 'EPIPE' })),
+      );
+    }
   }
 
   onClose(error?: unknown): void {

@@ -8,7 +8,7 @@ import tls from 'node:tls';
 import { createCertificate } from 'wirelathe/certs';
 import { listen } from 'wirelathe/socket';
 import { certificates, openssl, peerCertificates } from '../../support/certificates.js';
-import { assert, fails, sleep, suite, tempDir } from '../../support/harness.js';
+import { assert, defer, fails, sleep, suite, tempDir } from '../../support/harness.js';
 import { dial, listening, nodeServer, owned, socketPair } from '../../support/transports.js';
 
 const test = suite('TLS');
@@ -267,16 +267,39 @@ test('a connection can be rejected or reset straight after its handshake', async
   await socket.closed;
 });
 
-test('a reply to a client that left before its session ticket fails at once', async () => {
-  const listener = await listening({ tls: server });
-  for (const pause of [() => {}, () => sleep(5)]) {
-    (await dial(listener, { tls: trust })).destroy({ reset: true });
+for (const [path, publicApi] of [
+  ['the fast path', '0'],
+  ['the public-API fallback', '1'],
+]) {
+  const listeningOnPath = () => {
+    process.env.WIRELATHE_PUBLIC_API = publicApi;
+    defer(() => delete process.env.WIRELATHE_PUBLIC_API);
+    return listening({ tls: server });
+  };
+
+  test(`a reply to a client that left before its session ticket fails at once on ${path}`, async () => {
+    const listener = await listeningOnPath();
+    for (const pause of [() => {}, () => sleep(5)]) {
+      (await dial(listener, { tls: trust })).destroy({ reset: true });
+      const accepted = owned(await listener.accept());
+      await accepted.read().catch(() => {});
+      await pause();
+      await fails(accepted.writeStream('reply', { timeoutMs: 10_000 }), 'CONNECTION_RESET');
+      await accepted.closed;
+    }
+  });
+
+  test(`a client that has only ended its side still gets a late reply on ${path}`, async () => {
+    const listener = await listeningOnPath();
+    const socket = await dial(listener, { tls: trust });
     const accepted = owned(await listener.accept());
-    await accepted.read().catch(() => {});
-    await pause();
-    await fails(accepted.writeStream('reply', { timeoutMs: 10_000 }), 'CONNECTION_RESET');
-  }
-});
+    await socket.end();
+    await accepted.readStream();
+    await sleep(5);
+    await accepted.writeStream('reply');
+    assert.equal(`${await socket.read()}`, 'reply');
+  });
+}
 
 test('unusable options are refused before any connection, and show no secret', async () => {
   for (const [options, message] of [
