@@ -69,6 +69,7 @@ abstract class DirectTransport extends Transport {
   }
 
   override write(data: string | Uint8Array): number {
+    if (this.writeFailure) throw this.writeFailure;
     const text = typeof data === 'string';
     const slice = text ? data : Buffer.from(sliceOf(data));
     this.busy = true;
@@ -100,21 +101,12 @@ abstract class DirectTransport extends Transport {
 
 /** TLS, over any carrier. */
 class SecureTransport extends DirectTransport {
-  #failure: unknown;
-
-  override write(data: string | Uint8Array): number {
-    if (this.#failure) throw this.#failure;
-    return super.write(data);
-  }
-
   // Not a read, which could take a byte that belongs to an outer layer.
   protected probe(): void {
     try {
       fs.writeSync(this.fd, '');
     } catch (error) {
-      // Once Node has failed to send a session ticket, it never answers another write.
-      this.#failure = error;
-      if (!this.stream.writableEnded) setImmediate(() => this.busy && this.written(error));
+      this.failWrites(error);
       throw error;
     }
   }

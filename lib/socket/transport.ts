@@ -54,6 +54,7 @@ export class Transport {
   receiver!: Receiver;
   /** A write is in flight. */
   busy = false;
+  protected writeFailure: unknown;
   #closed = false;
 
   /** `wire` is the operating system's socket at the bottom, if there is one. */
@@ -98,6 +99,7 @@ export class Transport {
    * Not to be called while `busy`. May throw the system's error.
    */
   write(data: string | Uint8Array): number {
+    if (this.writeFailure) throw this.writeFailure;
     const slice =
       typeof data === 'string' ? Buffer.from(data, 'latin1') : Buffer.from(sliceOf(data));
     this.busy = true;
@@ -138,12 +140,15 @@ export class Transport {
     // The write in flight fetches it before the turn is over.
     else if (this.busy) setImmediate(confirm);
     else stream.write(NO_BYTES, confirm);
-    // Once Node has failed to send a session ticket, it never answers another write.
     if (stream.writable && isDeadTls(stream)) {
-      setImmediate(() =>
-        stream.destroy(Object.assign(new Error('write EPIPE'), { code: 'EPIPE' })),
-      );
+      this.failWrites(Object.assign(new Error('write EPIPE'), { code: 'EPIPE' }));
     }
+  }
+
+  /** Once Node has failed to send a TLS session ticket, it never answers another write. */
+  protected failWrites(error: unknown): void {
+    this.writeFailure = error;
+    if (!this.stream.writableEnded) setImmediate(() => this.busy && this.written(error));
   }
 
   onClose(error?: unknown): void {

@@ -8,8 +8,15 @@ import tls from 'node:tls';
 import { createCertificate } from 'wirelathe/certs';
 import { listen } from 'wirelathe/socket';
 import { certificates, openssl, peerCertificates } from '../../support/certificates.js';
-import { assert, defer, fails, sleep, suite, tempDir } from '../../support/harness.js';
-import { dial, listening, nodeServer, owned, socketPair } from '../../support/transports.js';
+import { assert, fails, sleep, suite, tempDir } from '../../support/harness.js';
+import {
+  dial,
+  listening,
+  nodeServer,
+  owned,
+  socketPair,
+  withPublicApi,
+} from '../../support/transports.js';
 
 const test = suite('TLS');
 const { ca, server, client } = await certificates();
@@ -267,21 +274,17 @@ test('a connection can be rejected or reset straight after its handshake', async
   await socket.closed;
 });
 
-for (const [path, publicApi] of [
-  ['the fast path', '0'],
-  ['the public-API fallback', '1'],
+for (const [path, onPath] of [
+  ['the fast path', (open) => open()],
+  ['the public-API fallback', withPublicApi],
 ]) {
-  const listeningOnPath = () => {
-    process.env.WIRELATHE_PUBLIC_API = publicApi;
-    defer(() => delete process.env.WIRELATHE_PUBLIC_API);
-    return listening({ tls: server });
-  };
-
   test(`a reply to a client that left before its session ticket fails at once on ${path}`, async () => {
-    const listener = await listeningOnPath();
+    const listener = await listening({ tls: server });
     for (const pause of [() => {}, () => sleep(5)]) {
-      (await dial(listener, { tls: trust })).destroy({ reset: true });
-      const accepted = owned(await listener.accept());
+      const accepted = await onPath(async () => {
+        (await dial(listener, { tls: trust })).destroy({ reset: true });
+        return owned(await listener.accept());
+      });
       await accepted.read().catch(() => {});
       await pause();
       await fails(accepted.writeStream('reply', { timeoutMs: 10_000 }), 'CONNECTION_RESET');
@@ -290,9 +293,10 @@ for (const [path, publicApi] of [
   });
 
   test(`a client that has only ended its side still gets a late reply on ${path}`, async () => {
-    const listener = await listeningOnPath();
-    const socket = await dial(listener, { tls: trust });
-    const accepted = owned(await listener.accept());
+    const listener = await listening({ tls: server });
+    const [socket, accepted] = await onPath(() =>
+      Promise.all([dial(listener, { tls: trust }), listener.accept().then(owned)]),
+    );
     await socket.end();
     await accepted.readStream();
     await sleep(5);
