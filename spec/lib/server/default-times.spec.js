@@ -1,0 +1,42 @@
+// The server's default times. A file of its own, since it moves the process's clock forward.
+
+import { assert, fails, sleep, suite, until } from '../../support/harness.js';
+import { socketPair } from '../../support/transports.js';
+import { connected, hello } from './support.js';
+
+const test = suite('server: default times');
+const realNow = performance.now.bind(performance);
+let skippedMs = 0;
+performance.now = () => realNow() + skippedMs;
+
+/** The short timeout wakes the library's clock, which then sees the later time. */
+async function skip(ms) {
+  const [socket] = await socketPair();
+  const waiting = socket.read(undefined, { timeoutMs: 20 });
+  skippedMs += ms;
+  await fails(waiting, 'TIMEOUT');
+  await sleep(50);
+}
+
+test('a head has 30 s', async () => {
+  const { client } = await connected(hello);
+  client.send('GET /');
+  await sleep(50);
+  await skip(27_000);
+  assert.deepEqual([client.text, client.ending], ['', undefined]);
+  await skip(3000);
+  await until(() => client.text, 2000);
+  assert.equal((await client.reply()).status, 408);
+});
+
+test('an idle connection lives 75 s', async () => {
+  const { client } = await connected(hello);
+  await client.ask('GET', '/');
+  await skip(72_000);
+  assert.equal(client.ending, undefined);
+  await skip(3000);
+  await until(() => client.ending, 2000);
+  assert.deepEqual([client.text, client.ending], ['', 'end']);
+});
+
+test.run();
