@@ -77,9 +77,26 @@ export class ParseError extends WireError {
   }
 }
 
+// Under Jest or in a vm context, `instanceof` fails for values that were made in another realm.
+const kindOf = Object.getOwnPropertyDescriptor(
+  Object.getPrototypeOf(Uint8Array.prototype),
+  Symbol.toStringTag,
+)?.get as (this: unknown) => string | undefined;
+
+/** Whether `value` is a Uint8Array or a Buffer, of any realm. */
+export function isBytes(value: unknown): value is Uint8Array {
+  return value instanceof Uint8Array || kindOf.call(value) === 'Uint8Array';
+}
+
+/** Whether `value` is an Error, of any realm. */
+export function isError(value: unknown): value is Error {
+  if (value instanceof Error) return true;
+  return /^\[object (Error|DOMException)\]$/.test(Object.prototype.toString.call(value));
+}
+
 /** The message of anything that can be thrown. */
 export function messageOf(thrown: unknown): string {
-  return thrown instanceof Error ? thrown.message : String(thrown);
+  return isError(thrown) ? thrown.message : String(thrown);
 }
 
 /** Wraps what a caller's own code threw; `what` names that code, such as 'onProgress'. */

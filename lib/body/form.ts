@@ -1,7 +1,7 @@
 // A multipart/form-data body, which is encoded as it is read.
 
 import { basename } from 'node:path';
-import { countOption, invalidArgument } from '../../parser/errors.js';
+import { countOption, invalidArgument, isBytes } from '../../parser/errors.js';
 import { viewOf } from '../../parser/http/bytes.js';
 import {
   formClosing,
@@ -98,7 +98,7 @@ export class Form implements AsyncIterable<Buffer> {
     const size = declared === Infinity ? actual : declared;
     const blob: Partial<File> = actual === undefined ? {} : Object(content);
     const { filename = blob.name ?? 'blob', contentType = blob.type || undefined } = options;
-    const inMemory = typeof content === 'string' || content instanceof Uint8Array;
+    const inMemory = typeof content === 'string' || isBytes(content);
     if (inMemory) this.#checkNoBoundary(name, content);
     const isSmall = inMemory && size === actual && content.length <= GATHER_BYTES;
     const piece = isSmall ? content : new SourceContent(name, content, size);

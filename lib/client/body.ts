@@ -1,6 +1,6 @@
 // Everything that a request can carry, in one shape.
 
-import { invalidArgument } from '../../parser/errors.js';
+import { invalidArgument, isBytes } from '../../parser/errors.js';
 import { Form } from '../body/form.js';
 import { FileContent } from '../body/form-content.js';
 import { BINARY_TYPE, typeOfContent, typeOfName } from '../body/media-type.js';
@@ -60,7 +60,7 @@ export function bodyOf(content: RequestBody, encoding?: RequestOptions['bodyEnco
     }
     if (typeof content === 'string') return sourceBody(formEncoded(content, encoding), URL_ENCODED);
   }
-  if (typeof content === 'string' || content instanceof Uint8Array) return sourceBody(content);
+  if (typeof content === 'string' || isBytes(content)) return sourceBody(content);
   if (content instanceof Form) return formBody(content);
   if (content instanceof URLSearchParams) return sourceBody(content.toString(), URL_ENCODED);
   // By its tag: touching the global FormData would load Node's fetch.
@@ -85,7 +85,7 @@ export function sourceBody(source: Source, type?: string): Body {
   if (!replayable) body.release = () => abandon(source);
   body.type = type || undefined;
   body.length = sizeOf(source);
-  if (typeof source === 'string' || source instanceof Uint8Array) body.whole = source;
+  if (typeof source === 'string' || isBytes(source)) body.whole = source;
   return body;
 }
 

@@ -1,6 +1,6 @@
 // The public face of the client: `request`, `stream`, `upgrade`, and helpers of a few lines each.
 
-import { invalidArgument, messageOf } from '../../parser/errors.js';
+import { invalidArgument, isBytes, messageOf } from '../../parser/errors.js';
 import { Form } from '../body/form.js';
 import { BINARY_TYPE } from '../body/media-type.js';
 import type { Socket } from '../socket/socket.js';
@@ -181,7 +181,7 @@ export class HttpClient implements AsyncDisposable {
   ): Promise<HttpResponse> {
     return new Promise((resolve, reject) => {
       const into = options?.into;
-      if (into !== undefined && !(into instanceof Uint8Array)) {
+      if (into !== undefined && !isBytes(into)) {
         throw invalidArgument('into must be a Uint8Array');
       }
       const request = this.#agent.prepare(url, options, preset, reject);

@@ -1,7 +1,7 @@
 // Every read call, over any stream of bytes: a socket, or the body of a message.
 
 import { constants } from 'node:buffer';
-import { countOption, invalidArgument, WireError } from '../../parser/errors.js';
+import { countOption, invalidArgument, isBytes, WireError } from '../../parser/errors.js';
 import { type Codec, codecFor, UTF8 } from './encoding.js';
 import { EolConverter } from './eol.js';
 import { FileSink } from './file-sink.js';
@@ -104,7 +104,7 @@ export class Reader implements AsyncIterable<Buffer> {
 
   /** Like `read`, into `target`. Gives the count: 0 at the end of stream. */
   async readInto(target: Uint8Array, wait?: Wait): Promise<number> {
-    if (!(target instanceof Uint8Array) || target.length === 0) {
+    if (!isBytes(target) || target.length === 0) {
       throw invalidArgument('target must be a Uint8Array with room for a byte');
     }
     const count = await this.#some(target.length, wait, (count) => {
@@ -143,7 +143,7 @@ export class Reader implements AsyncIterable<Buffer> {
     const inflow = this.#inflow;
     const { queue } = inflow;
     const needle = typeof delimiter === 'string' ? this.#codec.encode(delimiter) : delimiter;
-    if (!(needle instanceof Uint8Array) || needle.length === 0) {
+    if (!isBytes(needle) || needle.length === 0) {
       throw invalidArgument('delimiter must be a string or bytes, and not empty');
     }
     const maxBytes = countOption('maxBytes', options?.maxBytes, MAX_LINE_BYTES);

@@ -1,7 +1,7 @@
 // The kinds of thing that can be sent, seen as chunks of bytes.
 
 import type { Readable } from 'node:stream';
-import { callbackError, invalidArgument, WireError } from '../../parser/errors.js';
+import { callbackError, invalidArgument, isBytes, WireError } from '../../parser/errors.js';
 import { ignore } from './wait.js';
 
 /** Bytes to send. A function is called for each attempt, so it can be sent more than once. */
@@ -21,10 +21,7 @@ function isAsyncIterable(source: unknown): source is AsyncIterable<Uint8Array> {
 /** Whether it can be read from its start any number of times. */
 export function isReplayable(source: Source): boolean {
   return (
-    typeof source === 'string' ||
-    typeof source === 'function' ||
-    source instanceof Uint8Array ||
-    isBlob(source)
+    typeof source === 'string' || typeof source === 'function' || isBytes(source) || isBlob(source)
   );
 }
 
@@ -39,7 +36,7 @@ export function checkSource(name: string, source: Source): void {
 /** Its size in bytes, if that is known without reading it. */
 export function sizeOf(source: Source): number | undefined {
   if (typeof source === 'string') return Buffer.byteLength(source);
-  if (source instanceof Uint8Array) return source.length;
+  if (isBytes(source)) return source.length;
   return isBlob(source) ? source.size : undefined;
 }
 
@@ -50,7 +47,7 @@ export async function* chunksOf(source: Source): AsyncGenerator<Uint8Array, void
     for await (const chunk of open(source)) {
       // Node's streams yield strings once they have an encoding.
       const bytes = typeof chunk === 'string' ? Buffer.from(chunk) : chunk;
-      if (!(bytes instanceof Uint8Array)) throw invalidArgument('A body must yield bytes');
+      if (!isBytes(bytes)) throw invalidArgument('A body must yield bytes');
       if (bytes.length > 0) yield bytes;
     }
   } catch (thrown) {
@@ -59,7 +56,7 @@ export async function* chunksOf(source: Source): AsyncGenerator<Uint8Array, void
 }
 
 function open(source: Source): AsyncIterable<Uint8Array> | (string | Uint8Array)[] {
-  if (typeof source === 'string' || source instanceof Uint8Array) return [source];
+  if (typeof source === 'string' || isBytes(source)) return [source];
   if (typeof source === 'function') return source();
   return isBlob(source) ? source.stream() : source;
 }

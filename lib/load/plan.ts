@@ -1,6 +1,6 @@
 // Checks the options of a load run, and writes its one request.
 
-import { countOption, invalidArgument } from '../../parser/errors.js';
+import { countOption, invalidArgument, isBytes } from '../../parser/errors.js';
 import {
   type HeadersInit,
   headerPairs,
@@ -71,7 +71,7 @@ export function planOf(address: string | URL, options: LoadOptions): Plan {
   }
   const timeoutMs = checkWait(options, DEFAULT_TIMEOUT_MS, { doing: () => 'starting a load' });
   const body = typeof options.body === 'string' ? Buffer.from(options.body) : options.body;
-  if (body !== undefined && !(body instanceof Uint8Array)) {
+  if (body !== undefined && !isBytes(body)) {
     throw invalidArgument('body must be a string or a Uint8Array');
   }
   const method = options.method ?? (body ? 'POST' : 'GET');

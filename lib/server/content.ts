@@ -1,7 +1,7 @@
 // Every way to read a body. A request and a part of a form share them.
 
 import type { FileHandle } from 'node:fs/promises';
-import { countOption, invalidArgument, messageOf } from '../../parser/errors.js';
+import { countOption, invalidArgument, isBytes, messageOf } from '../../parser/errors.js';
 import type { Fields } from '../../parser/http/fields.js';
 import { decodeText } from '../body/media-type.js';
 import { FileSink } from '../io/file-sink.js';
@@ -55,7 +55,7 @@ export abstract class Content implements AsyncIterable<Buffer> {
 
   /** Copies it to the start of `target`, and gives its size. If it does not fit: `LIMIT_EXCEEDED`. */
   receiveInto(target: Uint8Array, options?: Transfer): Promise<number> {
-    if (!(target instanceof Uint8Array)) {
+    if (!isBytes(target)) {
       return Promise.reject(invalidArgument('target must be a Uint8Array'));
     }
     const { maxStreamBytes } = this.intake.supplier.settings;

@@ -1,6 +1,6 @@
 // One request and its reply: runs the handler, and sees that every failure gets an answer.
 
-import { callbackError, type WireError } from '../../parser/errors.js';
+import { callbackError, isError, type WireError } from '../../parser/errors.js';
 import type { Fields } from '../../parser/http/fields.js';
 import type { RequestHead } from '../../parser/http/types.js';
 import type { Connection } from './connection.js';
@@ -206,7 +206,7 @@ export class Exchange implements Supplier {
 
   #onThrown(thrown: unknown): void {
     this.#handler = 'returned';
-    this.fail(thrown instanceof Error ? thrown : callbackError(thrown, 'The handler'));
+    this.fail(isError(thrown) ? thrown : callbackError(thrown, 'The handler'));
     this.update();
   }
 

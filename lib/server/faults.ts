@@ -1,7 +1,7 @@
 // Tells the client's faults from the server's own. A handler's TIMEOUT may come from its database,
 // so a code says nothing: an error is marked where it arises.
 
-import { type ErrorCode, ParseError, WireError } from '../../parser/errors.js';
+import { type ErrorCode, isError, ParseError, WireError } from '../../parser/errors.js';
 
 const statuses = new WeakMap<object, number>();
 
@@ -25,7 +25,7 @@ export function clientFault(
 export function faultOf(error: Error): { status: number; message: string } | undefined {
   // What `request.signal` cancels has its reason as the cause, and may name what was canceled.
   const isCancel = error.name === 'AbortError' || (error as WireError).code === 'CANCELED';
-  const origin = isCancel && error.cause instanceof Error ? error.cause : error;
+  const origin = isCancel && isError(error.cause) ? error.cause : error;
   const parsed = origin instanceof ParseError && origin.status < 500 ? origin.status : undefined;
   const status = statuses.get(origin) ?? parsed;
   return status === undefined ? undefined : { status, message: origin.message };

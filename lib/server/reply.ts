@@ -1,7 +1,7 @@
 // Puts one reply on the wire: its state, its framing (RFC 9112 §6), and what a failure leaves.
 
 import { Buffer } from 'node:buffer'; // the global is a getter, which shows in profiles
-import { invalidArgument, WireError } from '../../parser/errors.js';
+import { invalidArgument, isBytes, WireError } from '../../parser/errors.js';
 import { chunkHeader, type HeadersInit, lastChunk } from '../../parser/http/serialize.js';
 import { chunked } from '../body/framing.js';
 import type { Transfer } from '../io/progress.js';
@@ -16,7 +16,7 @@ export type Data = string | Uint8Array;
 
 function sizeOf(data: Data): number {
   if (typeof data === 'string') return Buffer.byteLength(data);
-  if (data instanceof Uint8Array) return data.length;
+  if (isBytes(data)) return data.length;
   throw invalidArgument('A body must be a string or a Uint8Array');
 }
 

@@ -3,7 +3,7 @@
 import type { FileHandle } from 'node:fs/promises';
 import net from 'node:net';
 import type { Duplex } from 'node:stream';
-import { countOption, invalidArgument, WireError } from '../../parser/errors.js';
+import { countOption, invalidArgument, isBytes, WireError } from '../../parser/errors.js';
 import { codecFor, UTF8 } from '../io/encoding.js';
 import { type FileRange, FileSource } from '../io/file-source.js';
 import { checkHasLines } from '../io/lines.js';
@@ -288,7 +288,7 @@ export class Socket extends Reader implements AsyncDisposable {
 
   #encode(data: string | Uint8Array): Uint8Array {
     if (typeof data === 'string') return this.codec.encode(data);
-    if (data instanceof Uint8Array) return data;
+    if (isBytes(data)) return data;
     throw invalidArgument('data must be a string or a Uint8Array');
   }
 

@@ -2,7 +2,7 @@
 
 import type { Socket as NetSocket } from 'node:net';
 import type { Duplex } from 'node:stream';
-import { invalidArgument } from '../../parser/errors.js';
+import { invalidArgument, isBytes } from '../../parser/errors.js';
 import { systemCode } from '../io/system-error.js';
 
 /** The most that is in flight at once, and so the least progress that a write timeout can see. */
@@ -26,7 +26,7 @@ export type Carried = Duplex & { [TRANSPORT]: Transport };
 function onData(this: Carried, chunk: unknown): void {
   const { receiver } = this[TRANSPORT];
   if (Buffer.isBuffer(chunk)) receiver.onBytes(chunk);
-  else if (chunk instanceof Uint8Array) receiver.onBytes(Buffer.from(chunk));
+  else if (isBytes(chunk)) receiver.onBytes(Buffer.from(chunk));
   else this.destroy(invalidArgument('The Duplex must give bytes'));
 }
 

@@ -1,7 +1,7 @@
 // Walks a stream of HTTP/1.x messages: head, body, end, and again. No I/O and no timers here.
 // The caller's bytes are borrowed; only an unfinished head or trailer section is ever kept.
 
-import { invalidArgument, WireError } from '../errors.js';
+import { invalidArgument, isBytes, WireError } from '../errors.js';
 import { kernel } from '../kernel/kernel.js';
 import { View } from './bytes.js';
 import { ChunkLines, usualGap } from './chunks.js';
@@ -74,8 +74,7 @@ export abstract class MessageParser<H extends Head> {
    * threw, and then the same again on every later call.
    */
   feed(bytes: Uint8Array): number {
-    if (!(bytes instanceof Uint8Array))
-      throw invalidArgument('feed takes a Buffer or a Uint8Array');
+    if (!isBytes(bytes)) throw invalidArgument('feed takes a Buffer or a Uint8Array');
     if (this.#condition !== READY) {
       if (this.#condition === FINISHED && bytes.length === 0) return 0;
       throw this.#notReady();

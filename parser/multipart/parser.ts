@@ -4,6 +4,7 @@
 import {
   countOption,
   invalidArgument,
+  isBytes,
   ParseError,
   type ParseErrorCode,
   WireError,
@@ -113,7 +114,7 @@ export class MultipartParser {
    */
   feed(bytes: Uint8Array): void {
     this.#checkUsable();
-    if (!(bytes instanceof Uint8Array)) throw invalidArgument('feed takes a Uint8Array');
+    if (!isBytes(bytes)) throw invalidArgument('feed takes a Uint8Array');
     const input = viewOf(bytes);
     const words = new DataView(input.buffer, input.byteOffset, input.length);
     this.#feeding = true;
