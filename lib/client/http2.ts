@@ -4,6 +4,7 @@ import type { ClientHttp2Session, ClientHttp2Stream, OutgoingHttpHeaders } from 
 import { invalidArgument, messageOf } from '../../parser/errors.js';
 import { trimBlanks } from '../../parser/http/tokens.js';
 import { Timer } from '../io/clock.js';
+import { atTurnEnd } from '../io/loop.js';
 import type { Socket } from '../socket/socket.js';
 import type { Exchange } from './exchange.js';
 import { Http2Stream } from './http2-stream.js';
@@ -126,7 +127,7 @@ export class Http2Connection implements Connection {
       if (this.#isRetired) {
         this.#idleTimer.stop();
         // Not from inside one of the session's own callbacks.
-        setImmediate(() => {
+        atTurnEnd(() => {
           this.#session.destroy();
           this.socket.destroy();
         });

@@ -1,6 +1,7 @@
 // The connections to one origin, and the exchanges that are waiting for one.
 
 import { now } from '../io/clock.js';
+import { soon } from '../io/loop.js';
 import { networkError } from '../io/system-error.js';
 import { Watch } from '../io/wait.js';
 import type { Socket } from '../socket/socket.js';
@@ -176,7 +177,7 @@ export class Pool {
   // Later, so that exchanges which the loss sends back here find the pool still in use, and
   // so that canceling every call does not first dial for those that are next to be canceled.
   #afterLoss(): void {
-    queueMicrotask(() => {
+    soon(() => {
       this.advance();
       if (this.#connections.size + this.#dialing === 0) this.onEmpty();
     });

@@ -2,6 +2,7 @@
 
 import { WireError } from '../../parser/errors.js';
 import { Timer } from '../io/clock.js';
+import { soon } from '../io/loop.js';
 import type { BodySink, Flow } from './types.js';
 
 /** The body is read only to save its connection, which is not worth more than this. */
@@ -35,7 +36,7 @@ export class Skipping implements BodySink {
     this.#isDone = true;
     this.#timer.stop();
     // By then the connection is back in its pool.
-    queueMicrotask(this.done);
+    soon(this.done);
   }
 
   fail(): void {

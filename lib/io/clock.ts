@@ -2,12 +2,13 @@
 // Pushing a deadline back only stores a number, so a busy connection can do it on every read.
 
 import { performance } from 'node:perf_hooks';
+import { afterPoll, alarmFor } from './loop.js';
 
 const LONGEST_DELAY_MS = 2 ** 31 - 1;
 
 /** Ordered by `wakeAt`. */
 const heap: Timer[] = [];
-let alarm: NodeJS.Timeout | undefined;
+const ringIn = alarmFor(ring);
 let alarmAt = Infinity;
 
 /** Milliseconds on a clock that never goes back. */
@@ -74,16 +75,15 @@ function settle(timer: Timer): void {
 }
 
 function setAlarm(at: number): void {
-  clearTimeout(alarm);
   alarmAt = at;
-  alarm = setTimeout(ring, Math.min(Math.max(Math.ceil(at - now()), 1), LONGEST_DELAY_MS)).unref();
+  ringIn(Math.min(Math.max(Math.ceil(at - now()), 1), LONGEST_DELAY_MS));
 }
 
 function ring(): void {
   // After a blocked loop, timers run before sockets are polled. Waiting out the whole turn
   // keeps bytes that arrived in time from being taken for silence.
   const time = now();
-  setImmediate(() => setImmediate(expire, time));
+  afterPoll(() => expire(time));
 }
 
 function expire(time: number): void {

@@ -3,6 +3,7 @@
 import fs, { type Stats } from 'node:fs';
 import type { FileHandle } from 'node:fs/promises';
 import { countOption, invalidArgument } from '../../parser/errors.js';
+import { soon } from './loop.js';
 import { fileError } from './system-error.js';
 import { handled, ignore } from './wait.js';
 
@@ -107,7 +108,7 @@ export class FileSource {
       };
       // Looked up each time: once closed, the number may belong to another file.
       const fd = typeof this.file === 'string' ? this.#fd : this.file.fd;
-      if (fd < 0) queueMicrotask(() => done(new Error('it was closed')));
+      if (fd < 0) soon(() => done(new Error('it was closed')));
       else fs.read(fd, target, 0, target.length, position, done);
     });
     this.#reading = reading;

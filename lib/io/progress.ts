@@ -2,6 +2,7 @@
 
 import { callbackError, invalidArgument } from '../../parser/errors.js';
 import { now } from './clock.js';
+import { Context } from './context.js';
 import type { Wait } from './wait.js';
 
 /** How far a transfer has come. */
@@ -24,9 +25,10 @@ export interface Transfer extends Wait {
 
 const INTERVAL_MS = 100;
 
-/** `add` and `finish` throw CALLBACK if `onProgress` throws. */
+/** `onProgress` runs in the context that made the meter. If it throws, `add` and `finish` throw CALLBACK. */
 export class ProgressMeter {
   readonly #startedAt = now();
+  readonly #context = new Context();
   #reportedAt = -Infinity;
   #reported = -1;
 
@@ -68,7 +70,8 @@ export class ProgressMeter {
     const elapsedMs = this.#reportedAt - this.#startedAt;
     const bytesPerSecond = ((transferred - this.head) * 1000) / Math.max(elapsedMs, 1);
     try {
-      this.options.onProgress?.({ direction, transferred, total, bytesPerSecond, elapsedMs });
+      const progress = { direction, transferred, total, bytesPerSecond, elapsedMs };
+      this.#context.runInAsyncScope(() => this.options.onProgress?.(progress));
     } catch (thrown) {
       throw callbackError(thrown, 'onProgress');
     }

@@ -2,6 +2,7 @@
 
 import { constants } from 'node:buffer';
 import { countOption, invalidArgument, isBytes, WireError } from '../../parser/errors.js';
+import { bound } from './context.js';
 import { type Codec, codecFor, UTF8 } from './encoding.js';
 import { EolConverter } from './eol.js';
 import { FileSink } from './file-sink.js';
@@ -223,7 +224,7 @@ export class Reader implements AsyncIterable<Buffer> {
   consume(sink: (view: Buffer) => number, wait?: Wait): Promise<void> {
     try {
       if (typeof sink !== 'function') throw invalidArgument('sink must be a function');
-      return this.#inflow.consume(sink, this.#inflow.check(wait, Infinity), wait);
+      return this.#inflow.consume(bound(sink), this.#inflow.check(wait, Infinity), wait);
     } catch (error) {
       return Promise.reject(error);
     }

@@ -6,6 +6,7 @@ import type { Fields } from '../../parser/http/fields.js';
 import { RequestParser } from '../../parser/http/request.js';
 import type { Handlers, RequestHead } from '../../parser/http/types.js';
 import { Timer } from '../io/clock.js';
+import { soon, turnEnd } from '../io/loop.js';
 import { ignore, timeoutError } from '../io/wait.js';
 import { formatAddress } from '../socket/address.js';
 import type { Socket } from '../socket/socket.js';
@@ -89,7 +90,7 @@ export class Connection implements Handlers<RequestHead> {
   onEnd(trailers: Fields): void {
     const exchange = this.#exchange as Exchange;
     exchange.onReceived(trailers);
-    if (++this.#requestsThisTurn === REQUESTS_PER_TURN) this.#hold(new Promise(setImmediate));
+    if (++this.#requestsThisTurn === REQUESTS_PER_TURN) this.#hold(turnEnd());
     if (exchange.isAnswered && !exchange.closes && !this.#isHeld) {
       this.#exchange = undefined;
       this.#parser.resume(); // declines an upgrade
@@ -130,7 +131,7 @@ export class Connection implements Handlers<RequestHead> {
     if (this.#isConsuming || this.socket.ended || this.#isBlocked) return;
     // Not from here: the next handler should not run inside the last one's call.
     this.#isConsuming = true;
-    queueMicrotask(() => this.#consume());
+    soon(() => this.#consume());
   }
 
   /** Answers a request that no handler has seen, and closes. */

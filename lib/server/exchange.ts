@@ -3,6 +3,7 @@
 import { callbackError, isError, type WireError } from '../../parser/errors.js';
 import type { Fields } from '../../parser/http/fields.js';
 import type { RequestHead } from '../../parser/http/types.js';
+import { atTurnEnd } from '../io/loop.js';
 import type { Connection } from './connection.js';
 import { Intake, type Supplier } from './intake.js';
 import { Reply } from './reply.js';
@@ -158,7 +159,7 @@ export class Exchange implements Supplier {
   onLapse(error: Error): void {
     this.#lapse = error;
     // The wait lets a `catch` on the call's promise go first.
-    if (this.#handler === 'returned') setImmediate(() => this.#answerLapse());
+    if (this.#handler === 'returned') atTurnEnd(() => this.#answerLapse());
   }
 
   describe(): string {

@@ -2,6 +2,7 @@
 
 import { invalidArgument } from '../../parser/errors.js';
 import { Timer } from '../io/clock.js';
+import { atTurnEnd } from '../io/loop.js';
 import { handled, ignore } from '../io/wait.js';
 import type { Handler } from './exchange.js';
 import { clientFault } from './faults.js';
@@ -145,7 +146,8 @@ class Relay {
 
   async #relay(reader: ReadableStreamDefaultReader<Uint8Array>): Promise<void> {
     const { response } = this;
-    const beginning = setImmediate(() => this.#begin());
+    let isOver = false;
+    atTurnEnd(() => isOver || this.#begin());
     try {
       for (let step = await reader.read(); !step.done; step = await reader.read()) {
         if (this.#held === undefined && !response.started) {
@@ -158,7 +160,7 @@ class Relay {
         if (this.request.signal.aborted) this.#timer?.start(SILENCE_AFTER_END_MS);
       }
     } finally {
-      clearImmediate(beginning);
+      isOver = true;
       this.#timer?.stop();
     }
   }

@@ -4,6 +4,7 @@ import { Buffer } from 'node:buffer'; // the global is a getter, which shows in 
 import { invalidArgument, isBytes, WireError } from '../../parser/errors.js';
 import { chunkHeader, type HeadersInit, lastChunk } from '../../parser/http/serialize.js';
 import { chunked } from '../body/framing.js';
+import { turnEnd } from '../io/loop.js';
 import type { Transfer } from '../io/progress.js';
 import { lengthMismatch } from '../io/source.js';
 import { ignore } from '../io/wait.js';
@@ -204,7 +205,7 @@ export class Reply {
   /** With no bytes to send, no write would ever fail to tell an endless writer that it is alone. */
   async #writeNothing(): Promise<void> {
     const { exchange } = this;
-    await new Promise(setImmediate);
+    await turnEnd();
     if (exchange.isAnswered || exchange.departure === undefined) return;
     this.lost = exchange.departure;
     this.#finish(true);

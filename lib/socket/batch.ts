@@ -3,6 +3,7 @@
 // the work of many connections between no calls at all is markedly cheaper (bench case `server`).
 
 import { AsyncResource } from 'node:async_hooks';
+import { atTurnEnd } from '../io/loop.js';
 
 export interface Arrival {
   /** `start` and `length` say which bytes are due. */
@@ -23,8 +24,8 @@ const neutral = new AsyncResource('WirelatheBatch');
 
 function schedule(): void {
   // Two callbacks, so that promises settle in between and async handlers' replies leave too.
-  setImmediate(deliverAll);
-  setImmediate(sendAll);
+  atTurnEnd(deliverAll);
+  atTurnEnd(sendAll);
 }
 
 function scheduleOnce(): void {

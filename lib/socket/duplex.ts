@@ -1,6 +1,7 @@
 // A Link as a Node stream.
 
 import { Duplex } from 'node:stream';
+import { atTurnEnd } from '../io/loop.js';
 import type { Link } from './link.js';
 
 /** The stream sets no timeouts: its user has its own. */
@@ -37,7 +38,7 @@ export function duplexOf(link: Link, autoDestroy = true): Duplex {
   // Destroying a stream drops what it has buffered, and that arrived before the error.
   const failAfterBuffered = (error: Error): void => {
     if (duplex.readableLength === 0) duplex.destroy(error);
-    else duplex.prependOnceListener('data', () => setImmediate(failAfterBuffered, error));
+    else duplex.prependOnceListener('data', () => atTurnEnd(() => failAfterBuffered(error)));
   };
   // So does a failed write. While someone is reading, the peer's last words go first.
   const report = (writing: Promise<void>, done: (error?: Error) => void): void => {

@@ -3,6 +3,7 @@
 import { once } from 'node:events';
 import net from 'node:net';
 import { countOption } from '../../parser/errors.js';
+import { atTurnEnd } from '../io/loop.js';
 import { networkError } from '../io/system-error.js';
 import { DEFAULT_TIMEOUT_MS, durationOption, ignore, type Wait } from '../io/wait.js';
 import {
@@ -158,7 +159,7 @@ export class Listener implements AsyncIterable<Socket>, AsyncDisposable {
     socket.security = security;
     socket.resumed = resumed;
     // Not yet: see `Handshake`.
-    setImmediate(() => this.#admit(socket));
+    atTurnEnd(() => this.#admit(socket));
   }
 
   #admit(socket: Socket): void {

@@ -2,6 +2,7 @@
 
 import type { WireError } from '../../parser/errors.js';
 import { now } from '../io/clock.js';
+import { turnEnd } from '../io/loop.js';
 import { networkError } from '../io/system-error.js';
 import { canceledError, handled, type Wait, Watch } from '../io/wait.js';
 import { type Departure, sendLater } from './batch.js';
@@ -126,7 +127,7 @@ export class Outbox implements Departure {
     if (!this.hasRoom || this.#first) return this.#wait(this.accepted, timeoutMs, wait);
     if (this.sent - this.#burstFrom < BURST_BYTES) return DONE;
     this.#burstFrom = this.sent;
-    return new Promise((resolve) => setImmediate(resolve));
+    return turnEnd();
   }
 
   /** Sends now, and resolves when the operating system has everything. */

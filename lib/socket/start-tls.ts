@@ -2,6 +2,7 @@
 
 import type { Duplex } from 'node:stream';
 import { WireError } from '../../parser/errors.js';
+import { atTurnEnd } from '../io/loop.js';
 import { networkError } from '../io/system-error.js';
 import { Watch } from '../io/wait.js';
 import { duplexOf } from './duplex.js';
@@ -69,7 +70,7 @@ export function secure(
           link.transport.attach(link);
           link.inflow.regulate();
           // Not yet: see `Handshake`.
-          setImmediate(resolve, secured);
+          atTurnEnd(() => resolve(secured));
         },
         fail,
       );

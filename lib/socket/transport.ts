@@ -3,6 +3,7 @@
 import type { Socket as NetSocket } from 'node:net';
 import type { Duplex } from 'node:stream';
 import { invalidArgument, isBytes } from '../../parser/errors.js';
+import { atTurnEnd } from '../io/loop.js';
 import { systemCode } from '../io/system-error.js';
 
 /** The most that is in flight at once, and so the least progress that a write timeout can see. */
@@ -138,7 +139,7 @@ export class Transport {
     };
     if (!this.isBare || !stream.writable) confirm();
     // The write in flight fetches it before the turn is over.
-    else if (this.busy) setImmediate(confirm);
+    else if (this.busy) atTurnEnd(confirm);
     else stream.write(NO_BYTES, confirm);
     if (stream.writable && isDeadTls(stream)) {
       this.failWrites(Object.assign(new Error('write EPIPE'), { code: 'EPIPE' }));
@@ -148,7 +149,7 @@ export class Transport {
   /** Once Node has failed to send a TLS session ticket, it never answers another write. */
   protected failWrites(error: unknown): void {
     this.writeFailure = error;
-    if (!this.stream.writableEnded) setImmediate(() => this.busy && this.written(error));
+    if (!this.stream.writableEnded) atTurnEnd(() => this.busy && this.written(error));
   }
 
   onClose(error?: unknown): void {

@@ -1,0 +1,17 @@
+// Carries a caller's AsyncLocalStorage context to its callbacks. One read or one timer serves many
+// callers, so whatever context is current there belongs to somebody else.
+
+import { AsyncResource } from 'node:async_hooks';
+
+/** The context that is current when it is made. */
+export class Context extends AsyncResource {
+  constructor() {
+    super('Wirelathe');
+  }
+}
+
+/** `callback`, made to run in the context that is current now. */
+export function bound<A, R>(callback: (argument: A) => R): (argument: A) => R {
+  const context = new Context();
+  return (argument) => context.runInAsyncScope(callback, undefined, argument);
+}
