@@ -5,8 +5,8 @@ export { decodeText, typeOfContent, typeOfName } from '../dist/lib/body/media-ty
 export { formatCookies, parseCookies } from '../dist/lib/client/cookies-txt.js';
 export { now, Timer } from '../dist/lib/io/clock.js';
 export { FileSink } from '../dist/lib/io/file-sink.js';
-export { parseRange } from '../dist/lib/server/conditions.js';
-export { outgoingSocket } from '../dist/lib/socket/internals.js';
+export { parseRange } from '../dist/lib/server/response/conditions.js';
+export { outgoingSocket } from '../dist/lib/socket/link/internals.js';
 export { fieldsFrom } from '../dist/parser/http/fields.js';
 export { fieldLine } from '../dist/parser/http/serialize.js';
 export { hasToken } from '../dist/parser/http/tokens.js';

@@ -7,8 +7,8 @@ import type { ParserOptions } from '../../parser/http/types.js';
 import type { Form } from '../body/form.js';
 import type { Transfer } from '../io/progress.js';
 import type { Source } from '../io/source.js';
-import type { SecurityInfo } from '../socket/security.js';
-import type { TlsOptions } from '../socket/tls-options.js';
+import type { TlsOptions } from '../socket/tls/options.js';
+import type { SecurityInfo } from '../socket/tls/security.js';
 import type { CookieJar } from './cookie-jar.js';
 
 /** A version of HTTP. */

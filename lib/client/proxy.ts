@@ -2,7 +2,7 @@
 
 import net from 'node:net';
 import { invalidArgument } from '../../parser/errors.js';
-import type { TlsOptions } from '../socket/tls-options.js';
+import type { TlsOptions } from '../socket/tls/options.js';
 import { basicCredentials } from './fields.js';
 import type { ProxyOptions } from './options.js';
 import { type Origin, originOf, parseUrl, percentDecoded } from './url.js';

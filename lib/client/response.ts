@@ -5,7 +5,7 @@ import { messageOf, WireError } from '../../parser/errors.js';
 import type { Fields } from '../../parser/http/fields.js';
 import { decodeText } from '../body/media-type.js';
 import { ByteQueue } from '../io/byte-queue.js';
-import type { SecurityInfo } from '../socket/security.js';
+import type { SecurityInfo } from '../socket/tls/security.js';
 import type { Call } from './call.js';
 import type { HttpVersion } from './options.js';
 import type { Answer, BodySink } from './types.js';

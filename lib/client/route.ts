@@ -7,7 +7,7 @@ import type { ResponseHead } from '../../parser/http/types.js';
 import type { Wait } from '../io/wait.js';
 import { connect } from '../socket/connect.js';
 import type { Socket } from '../socket/socket.js';
-import type { TlsOptions } from '../socket/tls-options.js';
+import type { TlsOptions } from '../socket/tls/options.js';
 import type { FieldSet } from './fields.js';
 import type { ProxyServer } from './proxy.js';
 import type { Network } from './settings.js';

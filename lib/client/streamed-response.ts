@@ -4,7 +4,7 @@ import { WireError } from '../../parser/errors.js';
 import { type Fields, NO_FIELDS } from '../../parser/http/fields.js';
 import { Inflow } from '../io/inflow.js';
 import { iterate, type LineOptions, Reader } from '../io/reader.js';
-import type { SecurityInfo } from '../socket/security.js';
+import type { SecurityInfo } from '../socket/tls/security.js';
 import type { Call } from './call.js';
 import type { HttpVersion } from './options.js';
 import { type ResponseInfo, tooLarge } from './response.js';

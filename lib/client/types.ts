@@ -5,8 +5,8 @@
 
 import type { WireError } from '../../parser/errors.js';
 import type { Fields } from '../../parser/http/fields.js';
-import type { SecurityInfo } from '../socket/security.js';
 import type { Socket } from '../socket/socket.js';
+import type { SecurityInfo } from '../socket/tls/security.js';
 import type { Body } from './body.js';
 import type { Call } from './call.js';
 import type { FieldSet } from './fields.js';

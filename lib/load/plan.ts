@@ -8,7 +8,7 @@ import {
 } from '../../parser/http/serialize.js';
 import { checkWait, DEFAULT_TIMEOUT_MS, durationOption } from '../io/wait.js';
 import type { ConnectOptions } from '../socket/connect.js';
-import type { TlsOptions } from '../socket/tls-options.js';
+import type { TlsOptions } from '../socket/tls/options.js';
 
 /** Far above what one core can send. Each request that falls due costs a little, sent or not. */
 const MAX_RATE = 10_000_000;

@@ -13,8 +13,8 @@ import type { Socket } from '../socket/socket.js';
 import { checkHead } from './check-head.js';
 import { Exchange, type Handler } from './exchange.js';
 import { blameClient, clientFault } from './faults.js';
-import { refusalOf } from './reply-head.js';
-import type { ServerRequest } from './request.js';
+import type { ServerRequest } from './request/request.js';
+import { refusalOf } from './response/reply-head.js';
 import type { Settings } from './settings.js';
 
 /** After this many requests from one read, other connections get a turn. */

@@ -5,10 +5,10 @@ import type { Fields } from '../../parser/http/fields.js';
 import type { RequestHead } from '../../parser/http/types.js';
 import { atTurnEnd } from '../io/loop.js';
 import type { Connection } from './connection.js';
-import { Intake, type Supplier } from './intake.js';
-import { Reply } from './reply.js';
-import { ServerRequest } from './request.js';
-import { ServerResponse } from './response.js';
+import { Intake, type Supplier } from './request/intake.js';
+import { ServerRequest } from './request/request.js';
+import { Reply } from './response/reply.js';
+import { ServerResponse } from './response/response.js';
 import type { Settings } from './settings.js';
 
 /** Answers one request, now or later. If it throws or rejects, the server answers for it. */

@@ -3,15 +3,15 @@
 // wirelathe/server
 
 export { type ErrorCode, ParseError, WireError } from '../../parser/errors.js';
-export type { ReceiveOptions } from './content.js';
+export { fromFetch } from './adapters/from-fetch.js';
 export type { Handler } from './exchange.js';
 export { type ServeFilesOptions, serveFiles } from './files/serve-files.js';
-export type { FormOptions, ReceivedFile, ReceivedForm } from './form.js';
-export { fromFetch } from './from-fetch.js';
-export type { Part, PartsOptions } from './parts.js';
-export type { SendOptions } from './reply-head.js';
-export type { ServerRequest } from './request.js';
-export type { ServerResponse, StartOptions } from './response.js';
-export type { SendFileOptions } from './send-file.js';
+export type { ReceiveOptions } from './request/content.js';
+export type { Part, PartsOptions } from './request/parts.js';
+export type { FormOptions, ReceivedFile, ReceivedForm } from './request/read-form.js';
+export type { ServerRequest } from './request/request.js';
+export type { SendOptions } from './response/reply-head.js';
+export type { ServerResponse, StartOptions } from './response/response.js';
+export type { SendFileOptions } from './response/send-file.js';
 export { HttpServer, serve } from './server.js';
 export type { ServerOptions } from './settings.js';

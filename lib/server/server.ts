@@ -8,7 +8,7 @@ import type { Socket } from '../socket/socket.js';
 import { Connection, type Host } from './connection.js';
 import type { Handler } from './exchange.js';
 import { clientFault, faultOf } from './faults.js';
-import type { ServerRequest } from './request.js';
+import type { ServerRequest } from './request/request.js';
 import { type ServerOptions, type Settings, settingsOf } from './settings.js';
 
 const GRACE_MS = 10_000;

@@ -5,8 +5,8 @@ import { countOption, invalidArgument } from '../../parser/errors.js';
 import { RequestParser } from '../../parser/http/request.js';
 import type { ParserOptions } from '../../parser/http/types.js';
 import { DEFAULT_TIMEOUT_MS, durationOption, ignore } from '../io/wait.js';
-import type { TlsOptions } from '../socket/tls-options.js';
-import type { ServerRequest } from './request.js';
+import type { TlsOptions } from '../socket/tls/options.js';
+import type { ServerRequest } from './request/request.js';
 
 /** Where a server listens, and what it puts up with. `Infinity` lifts a limit. */
 export interface ServerOptions extends ParserOptions {

@@ -7,12 +7,12 @@ import { Timer } from '../io/clock.js';
 import { networkError, systemCode } from '../io/system-error.js';
 import { checkWait, DEFAULT_TIMEOUT_MS, type Wait, Watch } from '../io/wait.js';
 import { bareHost, checkLocalAddress, checkPath, checkPort, formatAddress } from './address.js';
-import { outgoingSocket } from './internals.js';
-import { Link } from './link.js';
+import { outgoingSocket } from './link/internals.js';
+import { Link } from './link/link.js';
+import { checkTcpOptions, type TcpOptions, tune } from './link/tcp-options.js';
 import { checkSocketOptions, Socket, type SocketOptions } from './socket.js';
-import { clientHandshake } from './tls-client.js';
-import type { TlsOptions } from './tls-options.js';
-import { checkTcpOptions, type TcpOptions, tune } from './tune.js';
+import { clientHandshake } from './tls/client.js';
+import type { TlsOptions } from './tls/options.js';
 
 /** RFC 8305 §5. */
 const STAGGER_MS = 250;

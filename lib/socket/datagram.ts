@@ -7,7 +7,7 @@ import { countOption, invalidArgument, WireError } from '../../parser/errors.js'
 import { networkError } from '../io/system-error.js';
 import { handled, ignore, type Wait } from '../io/wait.js';
 import { type Address, bareHost, checkLocalAddress, checkPort, formatAddress } from './address.js';
-import { Inbox } from './inbox.js';
+import { ItemQueue } from './item-queue.js';
 
 const MAX_QUEUED = 1024;
 
@@ -68,7 +68,7 @@ export class DatagramSocket implements AsyncIterable<Datagram>, AsyncDisposable 
   dropped = 0;
   readonly #udp: dgram.Socket;
   readonly #peer: Address | undefined;
-  readonly #inbox: Inbox<Datagram>;
+  readonly #waiting: ItemQueue<Datagram>;
   readonly #sending = new Set<Promise<void>>();
   #closing: Promise<void> | undefined;
 
@@ -78,26 +78,28 @@ export class DatagramSocket implements AsyncIterable<Datagram>, AsyncDisposable 
     this.local = { address, port };
     this.#udp = udp;
     this.#peer = peer;
-    this.#inbox = new Inbox(maxQueued, { doing: () => `using UDP ${formatAddress(this.local)}` });
+    this.#waiting = new ItemQueue(maxQueued, {
+      doing: () => `using UDP ${formatAddress(this.local)}`,
+    });
     udp.on('message', (data, from) => {
       const remote = { address: from.address, port: from.port };
-      if (!this.#inbox.put({ data, remote })) this.dropped++;
+      if (!this.#waiting.put({ data, remote })) this.dropped++;
     });
     // A receive error reports an earlier datagram that found nobody, which UDP does not promise.
     udp.on('error', ignore);
     // node:cluster closes the socket itself when a worker is told to disconnect.
     udp.on('close', () => {
       this.#closing ??= Promise.resolve();
-      this.#inbox.close();
+      this.#waiting.close();
     });
   }
 
   /** The next datagram. Waits without limit unless given `timeoutMs`. */
   async read(wait?: Wait): Promise<Datagram> {
-    if (this.#inbox.hasTaker) {
+    if (this.#waiting.hasTaker) {
       throw new WireError('BUSY', `Another call is already reading ${formatAddress(this.local)}`);
     }
-    return this.#inbox.take(wait);
+    return this.#waiting.take(wait);
   }
 
   /** Sends one datagram, to `to` or else to the default peer. */
@@ -109,7 +111,7 @@ export class DatagramSocket implements AsyncIterable<Datagram>, AsyncDisposable 
 
   /** Lets the datagrams that are being sent leave, then closes. */
   close(): Promise<void> {
-    this.#inbox.close();
+    this.#waiting.close();
     this.#closing ??= Promise.allSettled(this.#sending).then(
       () => new Promise((resolve) => this.#udp.close(resolve)),
     );
@@ -117,7 +119,7 @@ export class DatagramSocket implements AsyncIterable<Datagram>, AsyncDisposable 
   }
 
   [Symbol.asyncIterator](): AsyncIterableIterator<Datagram> {
-    return this.#inbox.iterate(() => this.read());
+    return this.#waiting.iterate(() => this.read());
   }
 
   /** `close`, for `await using`. */
@@ -126,7 +128,7 @@ export class DatagramSocket implements AsyncIterable<Datagram>, AsyncDisposable 
   }
 
   async #send(data: string | Uint8Array, to: Address | undefined): Promise<void> {
-    if (this.#closing) throw this.#inbox.closedError();
+    if (this.#closing) throw this.#waiting.closedError();
     if (!to) throw invalidArgument('No peer: pass `to`, or open with host and port');
     const address = bareHost(to.address);
     const port = checkPort('port', to.port, 1);

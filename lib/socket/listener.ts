@@ -14,14 +14,14 @@ import {
   formatAddress,
   NO_ADDRESS,
 } from './address.js';
-import { Inbox } from './inbox.js';
-import { secureTransport, takeConnections, wireOf } from './internals.js';
-import { Link } from './link.js';
+import { ItemQueue } from './item-queue.js';
+import { secureTransport, takeConnections, wireOf } from './link/internals.js';
+import { Link } from './link/link.js';
+import { checkTcpOptions, type TcpOptions, tune } from './link/tcp-options.js';
 import { checkSocketOptions, Socket, type SocketOptions } from './socket.js';
-import type { Secured } from './tls-client.js';
-import type { TlsOptions } from './tls-options.js';
-import { createTlsServer } from './tls-server.js';
-import { checkTcpOptions, type TcpOptions, tune } from './tune.js';
+import type { Secured } from './tls/client.js';
+import type { TlsOptions } from './tls/options.js';
+import { createTlsServer } from './tls/server.js';
 
 const BACKLOG = 4096;
 
@@ -52,7 +52,7 @@ export class Listener implements AsyncIterable<Socket>, AsyncDisposable {
   readonly #options: ListenOptions;
   readonly #server: net.Server;
   readonly #backlog: number;
-  readonly #inbox: Inbox<Socket>;
+  readonly #waiting: ItemQueue<Socket>;
   /** With TLS: the connections whose handshakes are running. */
   readonly #greeting = new Set<net.Socket>();
   #local = NO_ADDRESS;
@@ -65,7 +65,7 @@ export class Listener implements AsyncIterable<Socket>, AsyncDisposable {
     this.#options = { ...options };
     this.#backlog = Math.min(countOption('backlog', options.backlog, BACKLOG), 2 ** 31 - 1);
     const doing = (): string => `accepting on ${options.path ?? formatAddress(this.#local)}`;
-    this.#inbox = new Inbox(Math.max(this.#backlog, 1), { doing });
+    this.#waiting = new ItemQueue(Math.max(this.#backlog, 1), { doing });
     this.#server = options.tls ? this.#secureServer(options.tls) : net.createServer();
   }
 
@@ -117,7 +117,7 @@ export class Listener implements AsyncIterable<Socket>, AsyncDisposable {
 
   /** The next connection. Waits without limit unless given `timeoutMs`. */
   accept(wait?: Wait): Promise<Socket> {
-    return this.#inbox.take(wait);
+    return this.#waiting.take(wait);
   }
 
   /** Turns the next connection away, with a reset. */
@@ -128,12 +128,12 @@ export class Listener implements AsyncIterable<Socket>, AsyncDisposable {
   /** Stops listening, and drops the connections that are not yet accepted. Accepted ones live on. */
   async close(): Promise<void> {
     if (this.#server.listening) this.#server.close();
-    for (const socket of this.#inbox.close()) socket.destroy();
+    for (const socket of this.#waiting.close()) socket.destroy();
     for (const wire of this.#greeting) wire.destroy();
   }
 
   [Symbol.asyncIterator](): AsyncIterableIterator<Socket> {
-    return this.#inbox.iterate(() => this.accept());
+    return this.#waiting.iterate(() => this.accept());
   }
 
   /** `close`, for `await using`. */
@@ -163,6 +163,6 @@ export class Listener implements AsyncIterable<Socket>, AsyncDisposable {
   }
 
   #admit(socket: Socket): void {
-    if (!this.#inbox.put(socket)) socket.destroy({ reset: true });
+    if (!this.#waiting.put(socket)) socket.destroy({ reset: true });
   }
 }

@@ -12,15 +12,15 @@ import { Reader } from '../io/reader.js';
 import { abandon, checkSource, chunksOf, exactly, type Source, sizeOf } from '../io/source.js';
 import { canceledError, checkWait, durationOption, handled, type Wait } from '../io/wait.js';
 import type { Address } from './address.js';
-import { duplexOf } from './duplex.js';
-import { Link } from './link.js';
-import type { SecurityInfo } from './security.js';
-import { Sending } from './send.js';
-import { secure } from './start-tls.js';
-import { clientHandshake, type Handshake } from './tls-client.js';
-import type { TlsOptions } from './tls-options.js';
-import { serverHandshake } from './tls-server.js';
-import { TRANSPORT, Transport } from './transport.js';
+import { duplexOf } from './link/duplex.js';
+import { Link } from './link/link.js';
+import { Sending } from './link/send.js';
+import { TRANSPORT, Transport } from './link/transport.js';
+import { clientHandshake, type Handshake } from './tls/client.js';
+import type { TlsOptions } from './tls/options.js';
+import type { SecurityInfo } from './tls/security.js';
+import { serverHandshake } from './tls/server.js';
+import { secure } from './tls/start-tls.js';
 
 /** The settings that a socket starts with. */
 export interface SocketOptions {
@@ -88,7 +88,7 @@ export class Socket extends Reader implements AsyncDisposable {
   /** Whether a `write` would succeed without waiting. */
   get isWritable(): boolean {
     const link = this.#link;
-    return link.outbox.hasRoom && !link.outbox.failure && !link.turns.busy && !link.ending;
+    return link.outbox.hasRoom && !link.outbox.failure && !link.writeLock.busy && !link.ending;
   }
 
   /** Resolves when the connection is gone, for whatever reason. Never rejects. */
@@ -112,7 +112,7 @@ export class Socket extends Reader implements AsyncDisposable {
     const link = this.#link;
     try {
       const timeoutMs = this.#checkWrite(wait);
-      if (link.turns.busy) return this.#writeLater(this.#encode(data), timeoutMs, wait);
+      if (link.writeLock.busy) return this.#writeLater(this.#encode(data), timeoutMs, wait);
       this.#add(data);
       return link.outbox.room(timeoutMs, wait);
     } catch (error) {
@@ -138,7 +138,7 @@ export class Socket extends Reader implements AsyncDisposable {
   enqueue(data: string | Uint8Array, encoding?: 'latin1'): boolean {
     const link = this.#link;
     if (link.ending) return false;
-    if (link.turns.busy) {
+    if (link.writeLock.busy) {
       const text = typeof data === 'string' && encoding ? Buffer.from(data, encoding) : data;
       this.#writeLater(Buffer.from(this.#encode(text)), Infinity, undefined);
       return false;
@@ -150,10 +150,10 @@ export class Socket extends Reader implements AsyncDisposable {
 
   /** Sends what is queued now, and resolves when the operating system has all of it. */
   flush(wait?: Wait): Promise<void> {
-    const { outbox, turns } = this.#link;
+    const { outbox, writeLock } = this.#link;
     try {
       const timeoutMs = checkWait(wait, this.timeoutMs, outbox);
-      return turns.after(() => outbox.flush(timeoutMs, wait), wait);
+      return writeLock.after(() => outbox.flush(timeoutMs, wait), wait);
     } catch (error) {
       return rejection(error);
     }
@@ -205,7 +205,7 @@ export class Socket extends Reader implements AsyncDisposable {
     this.#checkWrite(wait);
     const timeoutMs = link.inflow.check(wait, this.timeoutMs);
     await link.inflow.hold((throwIfCanceled) =>
-      link.turns.take(async () => {
+      link.writeLock.take(async () => {
         await link.outbox.flush(timeoutMs, wait);
         throwIfCanceled();
         checkWait(wait, timeoutMs, link.outbox);
@@ -224,10 +224,10 @@ export class Socket extends Reader implements AsyncDisposable {
   /** Fails every waiting read and write with `CANCELED`. Queued bytes still leave, in order. */
   override cancel(): void {
     super.cancel();
-    const { outbox, turns, interrupt } = this.#link;
+    const { outbox, writeLock, interrupt } = this.#link;
     const error = canceledError(outbox.doing());
     outbox.cancel();
-    turns.cancel(error);
+    writeLock.cancel(error);
     interrupt?.(error);
   }
 
@@ -293,8 +293,8 @@ export class Socket extends Reader implements AsyncDisposable {
   }
 
   #writeLater(bytes: Uint8Array, timeoutMs: number, wait: Wait | undefined): Promise<void> {
-    const { outbox, turns } = this.#link;
-    return turns.take(() => {
+    const { outbox, writeLock } = this.#link;
+    return writeLock.take(() => {
       outbox.addBytes(bytes);
       return outbox.room(timeoutMs, wait);
     }, wait);
@@ -307,7 +307,7 @@ export class Socket extends Reader implements AsyncDisposable {
     const link = this.#link;
     try {
       const sending = new Sending(link, options, this.#checkWrite(options));
-      return link.turns.take(async () => {
+      return link.writeLock.take(async () => {
         link.interrupt = (error) => sending.stop(error);
         try {
           return await run(sending);

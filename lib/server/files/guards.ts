@@ -2,7 +2,7 @@
 
 import { isIP } from 'node:net';
 import { invalidArgument } from '../../../parser/errors.js';
-import type { ServerRequest } from '../request.js';
+import type { ServerRequest } from '../request/request.js';
 import { authorityOf } from '../target.js';
 import { Refusal } from './refusal.js';
 

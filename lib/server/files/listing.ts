@@ -3,7 +3,7 @@
 import fs from 'node:fs';
 import { join } from 'node:path';
 import { fileError } from '../../io/system-error.js';
-import type { ServerResponse } from '../response.js';
+import type { ServerResponse } from '../response/response.js';
 import { isPlainName, locate, statsOf } from './locate.js';
 
 const POLICY =

@@ -1,7 +1,7 @@
 // How `serveFiles` says no. These are everyday answers, so `onError` does not hear of them.
 
 import { reasonPhrase } from '../../../parser/http/reasons.js';
-import type { ServerResponse } from '../response.js';
+import type { ServerResponse } from '../response/response.js';
 
 /** Thrown to end the handling of a request with this answer. */
 export class Refusal {

@@ -4,9 +4,9 @@ import { resolve } from 'node:path';
 import { invalidArgument, WireError } from '../../../parser/errors.js';
 import { systemCode } from '../../io/system-error.js';
 import type { Handler } from '../exchange.js';
-import type { ServerRequest } from '../request.js';
-import type { ServerResponse } from '../response.js';
-import { typeOfFileName } from '../send-file.js';
+import type { ServerRequest } from '../request/request.js';
+import type { ServerResponse } from '../response/response.js';
+import { typeOfFileName } from '../response/send-file.js';
 import { originForm } from '../target.js';
 import {
   type Credentials,

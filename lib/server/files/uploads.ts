@@ -4,9 +4,9 @@ import fs from 'node:fs';
 import { extname, join } from 'node:path';
 import { randomName } from '../../io/file-sink.js';
 import { fileError, systemCode } from '../../io/system-error.js';
-import { failedPrecondition, validatorsOf } from '../conditions.js';
-import { readForm, removeFiles } from '../form.js';
-import type { ServerRequest } from '../request.js';
+import { readForm, removeFiles } from '../request/read-form.js';
+import type { ServerRequest } from '../request/request.js';
+import { failedPrecondition, validatorsOf } from '../response/conditions.js';
 import { isPlainName, locate, statsOf } from './locate.js';
 import { Refusal } from './refusal.js';
 

@@ -1,0 +1,184 @@
+// The head of a reply: the caller's fields, checked, and those that the server adds.
+
+import { invalidArgument } from '../../../parser/errors.js';
+import { reasonPhrase } from '../../../parser/http/reasons.js';
+import {
+  checkReason,
+  checkStatus,
+  fieldLine,
+  type HeadersInit,
+  headerPairs,
+} from '../../../parser/http/serialize.js';
+import { hasToken } from '../../../parser/http/tokens.js';
+import { Timer } from '../../io/clock.js';
+import { faultOf } from '../faults.js';
+
+/** What every way to reply takes. */
+export interface SendOptions {
+  /** 200 by default. */
+  status?: number;
+  /** The usual phrase for the status by default. */
+  reason?: string;
+  /** They replace the fields that the server would add. `Connection: close` closes. */
+  headers?: HeadersInit;
+  /** The Content-Type, in place of one in `headers`. */
+  contentType?: string;
+  /** Adds the fields that forbid caching. */
+  noCache?: boolean;
+}
+
+export const TEXT_TYPE = 'Content-Type: text/plain; charset=utf-8\r\n';
+export const JSON_TYPE = 'Content-Type: application/json\r\n';
+export const BYTES_TYPE = 'Content-Type: application/octet-stream\r\n';
+
+const OK_LINE = 'HTTP/1.1 200 OK\r\n';
+const NO_PAIRS: [string, string][] = [];
+
+/** The Date field (RFC 9110 §6.6.1), and the heads that hold nothing else that changes. */
+class ThisSecond {
+  readonly dateLine: string;
+  readonly #openings = new Map<string, string>();
+
+  constructor() {
+    const time = new Date();
+    this.dateLine = `Date: ${time.toUTCString()}\r\n`;
+    new Timer(this).start(1000 - time.getMilliseconds());
+  }
+
+  onTimeout(): void {
+    second = undefined;
+  }
+
+  /** `typeLine` is one of the constants above, or empty. */
+  plainOpening(typeLine: string): string {
+    let text = this.#openings.get(typeLine);
+    if (text === undefined) {
+      // `join` makes one flat string. A sum is a tree, which every write would walk again.
+      text = [OK_LINE, this.dateLine, typeLine].join('');
+      this.#openings.set(typeLine, text);
+    }
+    return text;
+  }
+}
+
+let second: ThisSecond | undefined;
+
+function thisSecond(): ThisSecond {
+  second ??= new ThisSecond();
+  return second;
+}
+
+export class ReplyHead {
+  status = 200;
+  reason: string | undefined;
+  /** The Content-Type line that the caller asked for. */
+  typeLine: string | undefined;
+  /** What the caller's own Content-Length says. */
+  declaredLength: number | undefined;
+  /** The caller's own Connection field. */
+  connection: string | undefined;
+  #lines = '';
+  #pairs = NO_PAIRS;
+  #hasDate = false;
+
+  /** Throws INVALID_ARGUMENT for anything that cannot be sent. */
+  constructor(options: SendOptions | undefined) {
+    if (options !== undefined) this.#read(options);
+  }
+
+  get asksToClose(): boolean {
+    return this.connection !== undefined && hasToken(this.connection, 'close');
+  }
+
+  /** RFC 9110 §6.4.1 */
+  get allowsBody(): boolean {
+    const { status } = this;
+    return status >= 200 && status !== 204 && status !== 304;
+  }
+
+  /** Adds a field of ours, which needs no check, unless the caller gave it. Returns what holds. */
+  offer(name: string, value: string): string {
+    for (const pair of this.#pairs) {
+      if (pair[0].toLowerCase() === name.toLowerCase()) return pair[1];
+    }
+    this.#lines += `${name}: ${value}\r\n`;
+    return value;
+  }
+
+  /** All of it but the framing, the Connection field and the empty line. */
+  opening(defaultTypeLine: string): string {
+    if (this === PLAIN_HEAD) return thisSecond().plainOpening(defaultTypeLine);
+    const { status, reason } = this;
+    const first =
+      status === 200 && reason === undefined
+        ? OK_LINE
+        : `HTTP/1.1 ${status} ${reason ?? reasonPhrase(status)}\r\n`;
+    const type = this.typeLine ?? (this.allowsBody ? defaultTypeLine : '');
+    return first + (this.#hasDate ? '' : thisSecond().dateLine) + type + this.#lines;
+  }
+
+  #read(options: SendOptions): void {
+    if (typeof options !== 'object' || options === null) {
+      throw invalidArgument('options must be an object, such as { status: 404 }');
+    }
+    const { status, reason, headers, contentType } = options;
+    if (status !== undefined) this.status = checkStatus(status);
+    if (reason !== undefined) this.reason = checkReason(reason);
+    if (headers !== undefined) {
+      this.#pairs = headerPairs(headers);
+      for (const [name, value] of this.#pairs) this.#add(name, value);
+    }
+    if (contentType !== undefined) this.typeLine = fieldLine('Content-Type', contentType);
+    if (!options.noCache) return;
+    // RFC 9111 §5.2.2, and §5.3 and §5.4 for older caches.
+    this.offer('Cache-Control', 'no-store, no-cache, must-revalidate');
+    this.offer('Pragma', 'no-cache');
+    this.offer('Expires', '0');
+  }
+
+  // Framing is the server's to write, so that a reply can never contradict itself.
+  #add(name: string, value: string): void {
+    switch (name.toLowerCase()) {
+      case 'content-type':
+        this.typeLine = `${name}: ${value}\r\n`;
+        return;
+      case 'content-length':
+        if (!/^\d{1,15}$/.test(value) || (this.declaredLength ?? +value) !== +value) {
+          throw invalidArgument('Content-Length must be one whole number');
+        }
+        this.declaredLength = +value;
+        return;
+      case 'transfer-encoding':
+        if (value.toLowerCase() === 'chunked') return;
+        throw invalidArgument('Transfer-Encoding can only be chunked; see Content-Encoding');
+      case 'connection':
+        this.connection = this.connection === undefined ? value : `${this.connection}, ${value}`;
+        return;
+      case 'date':
+        this.#hasDate = true;
+    }
+    this.#lines += `${name}: ${value}\r\n`;
+  }
+}
+
+const PLAIN_HEAD = new ReplyHead(undefined);
+
+/** For a caller that will not change it: replies without options all share one. */
+export function headFor(options: SendOptions | undefined): ReplyHead {
+  return options === undefined ? PLAIN_HEAD : new ReplyHead(options);
+}
+
+/** The status and text that answer `error`. Only a client's own fault is explained to it. */
+export function answerTo(error: Error): { status: number; text: string } {
+  const { status, message } = faultOf(error) ?? { status: 500, message: reasonPhrase(500) };
+  return { status, text: `${message}\n` };
+}
+
+/** The whole of the last reply on a connection, as latin1. */
+export function refusalOf(error: Error, method: string | undefined): string {
+  const { status, text } = answerTo(error);
+  const body = Buffer.from(text).toString('latin1');
+  const opening = new ReplyHead({ status }).opening(TEXT_TYPE);
+  const head = `${opening}Content-Length: ${body.length}\r\nConnection: close\r\n\r\n`;
+  return method === 'HEAD' ? head : head + body;
+}

@@ -1,0 +1,224 @@
+// Every use of Node's internals. Each is detected at run time, and Transport is the fallback.
+// WIRELATHE_PUBLIC_API=1 forces the fallback.
+
+import fs from 'node:fs';
+import net from 'node:net';
+import type { Duplex } from 'node:stream';
+import { systemCode } from '../../io/system-error.js';
+import { type Arrival, arrivedTo, deliverAll, deliverLater } from './batch.js';
+import { type TcpOptions, tune } from './tcp-options.js';
+import { type Carried, sliceOf, TRANSPORT, Transport } from './transport.js';
+
+const READ_BUFFER_BYTES = 256 * 1024;
+/** Reads up to this size wait for the end of the turn; a larger one is not worth its copy. */
+const SMALL_READ_BYTES = 4096;
+const WAITING_BYTES = 256 * 1024;
+
+interface Handle {
+  fd?: number;
+  useUserBuffer?: unknown;
+  setNoDelay?(enable: boolean): number;
+  onconnection?(status: number, handle: Handle): void;
+}
+
+function handleOf(owner: net.Socket | net.Server): Handle | undefined {
+  return (owner as { _handle?: Handle | null })._handle ?? undefined;
+}
+
+function internalsAllowed(): boolean {
+  // Bun and Deno imitate Node's handles only in part.
+  const { bun, deno } = process.versions;
+  return !bun && !deno && process.env.WIRELATHE_PUBLIC_API !== '1';
+}
+
+// Every plain socket reads into the end of this one buffer, so an idle connection owns none. Small
+// reads are moved to its start, to wait. Reads never nest, and a receiver copies what it keeps.
+const memory = Buffer.alloc(WAITING_BYTES + READ_BUFFER_BYTES);
+const onread = { buffer: memory.subarray(WAITING_BYTES), callback: onRead };
+
+function readingSocket(handle: Handle | undefined): net.Socket {
+  // Node sets the last three on its copy of this object. If that adds them, Node 20 makes new
+  // hidden classes for every connection (bench case `server`, a connection for each request).
+  const options = {
+    handle,
+    allowHalfOpen: true,
+    onread,
+    emitClose: false,
+    autoDestroy: true,
+    decodeStrings: false,
+  };
+  return new net.Socket(options as object);
+}
+
+function onRead(this: Carried, length: number): boolean {
+  (this[TRANSPORT] as PlainTransport).onRead(length);
+  return true;
+}
+
+/**
+ * Writes below the Writable machinery, which would destroy the socket on a write error and so
+ * drop a reply that has already arrived.
+ */
+abstract class DirectTransport extends Transport {
+  /** -1 where there is none, as on Windows. */
+  readonly #fd = (this.wire && handleOf(this.wire)?.fd) ?? -1;
+
+  /** Once the socket is destroyed, the number may belong to another connection. */
+  protected get fd(): number {
+    return this.wire?.destroyed ? -1 : this.#fd;
+  }
+
+  override write(data: string | Uint8Array): number {
+    if (this.writeFailure) throw this.writeFailure;
+    const text = typeof data === 'string';
+    const slice = text ? data : Buffer.from(sliceOf(data));
+    this.busy = true;
+    this.stream._write(slice, (text ? 'latin1' : 'buffer') as BufferEncoding, (error) =>
+      this.written(error),
+    );
+    return slice.length;
+  }
+
+  override confirmEnd(): void {
+    if (this.fd < 0) {
+      super.confirmEnd();
+      return;
+    }
+    try {
+      this.probe();
+    } catch (error) {
+      if (systemCode(error) === 'ECONNRESET') {
+        this.onClose(error);
+        return;
+      }
+    }
+    this.receiver.onEnd();
+  }
+
+  /** Throws the error that the kernel holds for the descriptor, if it holds one. */
+  protected abstract probe(): void;
+}
+
+/** TLS, over any carrier. */
+class SecureTransport extends DirectTransport {
+  // Not a read, which could take a byte that belongs to an outer layer.
+  protected probe(): void {
+    try {
+      fs.writeSync(this.fd, '');
+    } catch (error) {
+      this.failWrites(error);
+      throw error;
+    }
+  }
+}
+
+/** Plain TCP or a Unix socket. */
+class PlainTransport extends DirectTransport implements Arrival {
+  #readsWaiting = 0;
+
+  constructor(stream: net.Socket) {
+    super(stream, stream);
+  }
+
+  onRead(length: number): void {
+    const start = arrivedTo();
+    this.#readsWaiting++;
+    if (length <= SMALL_READ_BYTES && start + length <= WAITING_BYTES) {
+      memory.copyWithin(start, WAITING_BYTES, WAITING_BYTES + length);
+      deliverLater(this, start, length);
+      return;
+    }
+    if (this.#readsWaiting > 1) deliverAll();
+    this.deliver(WAITING_BYTES, length);
+  }
+
+  deliver(start: number, length: number): void {
+    this.#readsWaiting--;
+    this.receiver.onBytes(memory.subarray(start, start + length));
+  }
+
+  override catchUp(): void {
+    if (this.#readsWaiting > 0) deliverAll();
+  }
+
+  protected probe(): void {
+    fs.readSync(this.fd, onread.buffer, 0, 1, null);
+  }
+
+  // `onread` needs no listener, and is already reading.
+  protected override startReading(): void {}
+
+  /**
+   * The descriptor is non-blocking, so this is one system call with no request object and no copy.
+   * Only when the kernel's buffer is full does libuv get a slice, to tell us when there is room.
+   */
+  override write(data: string | Uint8Array): number {
+    const { fd } = this;
+    if (fd < 0) return super.write(data);
+    let sent = 0;
+    try {
+      sent =
+        typeof data === 'string'
+          ? fs.writeSync(fd, data, null, 'latin1')
+          : fs.writeSync(fd, data, 0, Math.min(data.length, 2 ** 30));
+    } catch (error) {
+      if (!/^(EAGAIN|ENOBUFS)$/.test(systemCode(error))) throw error;
+    }
+    if (sent === data.length) return sent;
+    return sent + super.write(typeof data === 'string' ? data.slice(sent) : data.subarray(sent));
+  }
+}
+
+/** A socket to connect, and how to make its transport once it has. */
+export function outgoingSocket(): [net.Socket, () => Transport] {
+  if (!internalsAllowed()) {
+    const stream = new net.Socket({ allowHalfOpen: true });
+    return [stream, () => new Transport(stream, stream)];
+  }
+  const stream = readingSocket(undefined);
+  return [stream, () => new PlainTransport(stream)];
+}
+
+/** The transport of a TLS socket, whose handshake is done. */
+export function secureTransport(stream: Duplex, wire: net.Socket | undefined): Transport {
+  return internalsAllowed() ? new SecureTransport(stream, wire) : new Transport(stream, wire);
+}
+
+/** Gives `accept` each connection of a plain server that is listening, with `options` applied. */
+export function takeConnections(
+  server: net.Server,
+  options: TcpOptions,
+  accept: (transport: Transport) => void,
+): void {
+  server.on('connection', (stream) => {
+    tune(stream, options);
+    accept(new Transport(stream, stream));
+  });
+  const listening = handleOf(server);
+  const original = listening?.onconnection;
+  if (!listening || typeof original !== 'function' || !internalsAllowed()) return;
+  // On Linux a connection inherits this from its listener, which saves a system call on each.
+  const isInherited =
+    process.platform === 'linux' && listening.setNoDelay?.(Boolean(options.noDelay ?? true)) === 0;
+  const remaining = isInherited ? { ...options, noDelay: false } : options;
+  // Accepted sockets have no public `onread`. Taking the handle before Node wraps it also saves
+  // a second net.Socket, and leaves `server` nothing to wait for when it closes.
+  listening.onconnection = (status, handle) => {
+    if (status !== 0 || typeof handle?.useUserBuffer !== 'function') {
+      original.call(listening, status, handle);
+      return;
+    }
+    const stream = readingSocket(handle);
+    tune(stream, remaining);
+    accept(new PlainTransport(stream));
+  };
+}
+
+/** Which of `candidates` carries a TLS socket that a server accepted. */
+export function wireOf(stream: net.Socket, candidates: Set<net.Socket>): net.Socket {
+  const parent = (stream as { _parent?: net.Socket })._parent;
+  if (parent && candidates.has(parent)) return parent;
+  const isSame = (wire: net.Socket): boolean =>
+    wire.remotePort === stream.remotePort && wire.remoteAddress === stream.remoteAddress;
+  return [...candidates].find(isSame) ?? stream;
+}

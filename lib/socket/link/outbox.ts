@@ -1,0 +1,273 @@
+// The write queue of one socket: order, batching and backpressure.
+
+import type { WireError } from '../../../parser/errors.js';
+import { now } from '../../io/clock.js';
+import { turnEnd } from '../../io/loop.js';
+import { networkError } from '../../io/system-error.js';
+import { canceledError, handled, type Wait, Watch } from '../../io/wait.js';
+import { type Departure, sendLater } from './batch.js';
+import type { Transport } from './transport.js';
+
+/** With this much queued, it leaves at once and writers wait. */
+const HIGH_WATER_BYTES = 64 * 1024;
+/** Up to here, copying bytes into the batch costs less than a system call of their own. */
+const BATCHED_BYTES = 16 * 1024;
+/** Up to here, what the transport does not take at once is copied, so borrowed views are safe. */
+const COPIED_BYTES = 1024 * 1024;
+/** A writer whose peer keeps up would never wait. After this much, the loop gets a turn. */
+const BURST_BYTES = 4 * 1024 * 1024;
+
+export const DONE: Promise<void> = Promise.resolve();
+
+interface Segment {
+  /** A string is latin1. */
+  data: string | Uint8Array;
+  /** Still the caller's memory. */
+  lent: boolean;
+  next: Segment | undefined;
+}
+
+interface Waiter {
+  /** The count of bytes sent that it waits for; Infinity for everything, the write in flight too. */
+  until: number;
+  watch: Watch;
+  resolve(): void;
+  reject(error: WireError): void;
+}
+
+export interface OutboxOwner {
+  transport: Transport;
+  describe(): string;
+  onWriteFailed(error: WireError): void;
+}
+
+export class Outbox implements Departure {
+  /** Bytes ever queued. */
+  accepted = 0;
+  /** Bytes that the transport has taken. */
+  sent = 0;
+  /** Why nothing more can be written. */
+  failure: WireError | undefined;
+  /** The newest small writes, as latin1: joining strings is cheaper than copying into a buffer. */
+  #batch = '';
+  #first: Segment | undefined;
+  #last: Segment | undefined;
+  #waiters: Set<Waiter> | undefined;
+  #progressAt = 0;
+  #hasLent = false;
+  #isDue = false;
+  #sending = false;
+  #end: 'no' | 'queued' | 'started' | 'done' = 'no';
+  /** The last write's bytes count as `sent`, but the transport has not yet confirmed them. */
+  #unconfirmed = false;
+  #burstFrom = 0;
+
+  constructor(private readonly owner: OutboxOwner) {}
+
+  doing(): string {
+    return `writing to ${this.owner.describe()}`;
+  }
+
+  get hasRoom(): boolean {
+    return this.accepted - this.sent < HIGH_WATER_BYTES;
+  }
+
+  get isEmpty(): boolean {
+    return this.accepted === this.sent && !this.owner.transport.busy && this.#end !== 'queued';
+  }
+
+  /** Whether any byte has yet to reach the operating system, or never will. */
+  get hasUnsent(): boolean {
+    return this.accepted > this.sent || this.#unconfirmed;
+  }
+
+  /** Whether the half-close is complete. */
+  get isEnded(): boolean {
+    return this.#end === 'done';
+  }
+
+  /** Queues latin1 text. */
+  addText(text: string): void {
+    if (text.length > HIGH_WATER_BYTES) {
+      this.addBytes(Buffer.from(text, 'latin1'));
+      return;
+    }
+    if (this.failure) return;
+    this.#batch += text;
+    this.accepted += text.length;
+    if (this.#batch.length >= HIGH_WATER_BYTES) {
+      this.#seal();
+      this.#send();
+    } else if (!this.#isDue) {
+      this.#isDue = true;
+      sendLater(this);
+    }
+  }
+
+  /** With `lend`, the caller leaves `bytes` alone until `room` settles, which saves a copy. */
+  addBytes(bytes: Uint8Array, lend = bytes.length > COPIED_BYTES): void {
+    const { length } = bytes;
+    if (length <= BATCHED_BYTES) {
+      const buffer = Buffer.isBuffer(bytes) ? bytes : Buffer.from(bytes);
+      this.addText(buffer.toString('latin1'));
+      return;
+    }
+    if (this.failure) return;
+    this.#seal();
+    const segment = this.#append(bytes, true);
+    this.accepted += length;
+    this.#send();
+    if (lend) this.#hasLent = true;
+    else own(segment);
+  }
+
+  /** Resolves when the queue has room, or all that it holds now has been sent. */
+  room(timeoutMs: number, wait?: Wait): Promise<void> {
+    if (this.failure) return handled(Promise.reject(this.failure));
+    if (!this.hasRoom || this.#first) return this.#wait(this.accepted, timeoutMs, wait);
+    if (this.sent - this.#burstFrom < BURST_BYTES) return DONE;
+    this.#burstFrom = this.sent;
+    return turnEnd();
+  }
+
+  /** Sends now, and resolves when the operating system has everything. */
+  flush(timeoutMs: number, wait?: Wait): Promise<void> {
+    this.#send();
+    if (this.failure) return handled(Promise.reject(this.failure));
+    return this.isEmpty ? DONE : this.#wait(Infinity, timeoutMs, wait);
+  }
+
+  /** Half-closes after what is queued. */
+  end(): void {
+    if (this.#end === 'no') this.#end = 'queued';
+    this.#send();
+  }
+
+  sendBatch(): void {
+    this.#isDue = false;
+    this.#send();
+  }
+
+  onWritten(error: unknown): void {
+    if (error) this.#failed(error);
+    if (this.failure) return;
+    this.#unconfirmed = false;
+    if (this.#end === 'started') this.#end = 'done';
+    this.#send();
+  }
+
+  /** Fails the waiting writers. Their bytes stay queued, since part of them may have left. */
+  cancel(): void {
+    for (const waiter of this.#waiters ?? []) this.#abandon(waiter, canceledError(this.doing()));
+  }
+
+  /** Drops the queue; waiting and later writers get `error`. */
+  close(error: WireError): void {
+    this.failure ??= error;
+    this.#batch = '';
+    this.#first = this.#last = undefined;
+    for (const waiter of this.#waiters ?? []) this.#abandon(waiter, this.failure);
+  }
+
+  #failed(cause: unknown): void {
+    if (this.failure) return;
+    const error = networkError(cause, this.doing());
+    this.close(error);
+    this.owner.onWriteFailed(error);
+  }
+
+  #seal(): void {
+    if (this.#batch === '') return;
+    this.#append(this.#batch, false);
+    this.#batch = '';
+  }
+
+  #append(data: string | Uint8Array, lent: boolean): Segment {
+    const segment = { data, lent, next: undefined };
+    if (this.#last) this.#last.next = segment;
+    else this.#first = segment;
+    this.#last = segment;
+    return segment;
+  }
+
+  #send(): void {
+    const { transport } = this.owner;
+    // A transport may call `onWritten` from inside `write`.
+    if (this.#sending || this.failure || transport.busy) return;
+    this.#sending = true;
+    try {
+      while (!transport.busy && !this.failure) {
+        if (!this.#first) this.#seal();
+        if (this.#first) {
+          this.#sendFirst(this.#first, transport);
+        } else if (this.#end === 'queued') {
+          this.#end = 'started';
+          transport.end();
+        } else {
+          break;
+        }
+      }
+    } catch (error) {
+      this.#failed(error);
+    }
+    this.#sending = false;
+    if (this.#waiters) this.#wake(this.#waiters);
+  }
+
+  #sendFirst(segment: Segment, transport: Transport): void {
+    const { data } = segment;
+    const taken = transport.write(data);
+    if (this.failure) return;
+    this.sent += taken;
+    this.#unconfirmed = transport.busy;
+    if (taken < data.length) {
+      segment.data = typeof data === 'string' ? data.slice(taken) : data.subarray(taken);
+      return;
+    }
+    segment.lent = false;
+    this.#first = segment.next;
+    if (!this.#first) this.#last = undefined;
+  }
+
+  #wake(waiters: Set<Waiter>): void {
+    this.#progressAt = now();
+    const { isEmpty } = this;
+    for (const waiter of waiters) {
+      if (waiter.until === Infinity && !isEmpty) continue;
+      if (waiter.until > this.sent && !isEmpty) break;
+      waiters.delete(waiter);
+      waiter.watch.stop();
+      waiter.resolve();
+    }
+    if (waiters.size === 0) this.#waiters = undefined;
+  }
+
+  #wait(until: number, timeoutMs: number, wait: Wait | undefined): Promise<void> {
+    const waiting = new Promise<void>((resolve, reject) => {
+      const watch = new Watch(timeoutMs, wait?.signal, this, (error) => {
+        this.#abandon(waiter, error);
+      });
+      // Touching every waiter on every send would be quadratic.
+      watch.lastActivity = () => this.#progressAt;
+      const waiter = { until, watch, resolve, reject };
+      this.#waiters ??= new Set();
+      this.#waiters.add(waiter);
+    });
+    return handled(waiting);
+  }
+
+  #abandon(waiter: Waiter, error: WireError): void {
+    this.#waiters?.delete(waiter);
+    waiter.watch.stop();
+    waiter.reject(error);
+    if (!this.#hasLent) return;
+    // The caller is now free to change its memory.
+    for (let segment = this.#first; segment; segment = segment.next) own(segment);
+    this.#hasLent = false;
+  }
+}
+
+function own(segment: Segment): void {
+  if (segment.lent) segment.data = Buffer.from(segment.data);
+  segment.lent = false;
+}
