@@ -13,6 +13,7 @@ const ENTRIES = {
   form: 'dist/lib/body/index.js',
   client: 'dist/lib/client/index.js',
   server: 'dist/lib/server/index.js',
+  node: 'dist/lib/node/index.js',
   certs: 'dist/lib/certs/index.js',
   load: 'dist/lib/load/index.js',
   cli: 'dist/lib/cli/main.js',

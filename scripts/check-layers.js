@@ -8,7 +8,7 @@ import { root } from './run.js';
 const LAYERS = [
   ['lib/cli/'],
   ['lib/index.ts'],
-  ['lib/client/', 'lib/server/', 'lib/load/', 'lib/certs/'],
+  ['lib/client/', 'lib/server/', 'lib/node/', 'lib/load/', 'lib/certs/'],
   ['lib/body/'],
   ['lib/socket/'],
   ['lib/io/'],
@@ -40,6 +40,8 @@ function placeOf(file) {
  */
 function fault(file, specifier) {
   if (!specifier.startsWith('.')) {
+    // For its message classes. The sockets and the parsing stay ours.
+    if (file.startsWith('lib/node/') && /^node:https?$/.test(specifier)) return undefined;
     if (RIVALS.test(specifier)) return 'rivals belong in spec/ and bench/';
     if (file.startsWith('parser/') && specifier !== 'node:buffer') return 'parser/ does no I/O';
     return undefined;

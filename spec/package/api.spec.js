@@ -22,7 +22,7 @@ test('every export has a doc comment, and no type has `any`', () => {
 });
 
 test('the root has the very same values as the subpaths, and no others', async () => {
-  const subpaths = Object.keys(manifest.exports).filter((path) => /^\.\/\w+$/.test(path));
+  const subpaths = Object.keys(manifest.exports).filter((path) => /^\.\/(?!node$)\w+$/.test(path));
   const modules = await Promise.all(subpaths.map((path) => import(`wirelathe${path.slice(1)}`)));
   const all = await import('wirelathe');
   assert.deepEqual(Object.keys(all), [...new Set(modules.flatMap(Object.keys))].sort());
