@@ -5,7 +5,7 @@ import { fork } from 'node:child_process';
 import { once } from 'node:events';
 import { readdirSync, writeFileSync } from 'node:fs';
 import { parseArgs } from 'node:util';
-import { node24 } from './harness/programs.js';
+import { nodeNewest } from './harness/programs.js';
 import { publish } from './harness/report.js';
 import { setting } from './harness/setting.js';
 
@@ -28,9 +28,9 @@ const rows = [];
 const stdio = ['ignore', flags.json ? 'ignore' : 'inherit', 'inherit', 'ipc'];
 for (const name of names) {
   // A process for each case, so that one case's type feedback does not slow the next.
-  const { path: execPath, missing } = name.endsWith('-node24') ? node24 : {};
+  const { path: execPath, missing } = /-(newest|node24)$/.test(name) ? nodeNewest : {};
   if (missing) {
-    console.error(`\n${name}: Node 24 is not installed (${missing})`);
+    console.error(`\n${name}: the newest Node is not installed (${missing})`);
     continue;
   }
   const child = fork(new URL('harness/run-case.js', import.meta.url), [name], { stdio, execPath });

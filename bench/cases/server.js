@@ -6,20 +6,19 @@ import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { createCertificate } from 'wirelathe/certs';
 import { CLIENT_CORE, cpuSeconds, output, scratchFolder } from '../harness/programs.js';
+import { JSON_BODY } from '../harness/requests.js';
 import {
   bun,
   comparing,
   curl,
   nginxServer,
   nodeHttp,
-  nodeHttp24,
+  nodeHttpNewest,
   ours,
   perCpuSecond,
 } from '../harness/servers.js';
 
 const GIB = 2 ** 30;
-const item = (id) => ({ id, name: `item number ${id}`, tags: ['new', 'sale'], price: id * 1.25 });
-const JSON_BODY = JSON.stringify({ items: Array.from({ length: 15 }, (_, id) => item(id)) });
 
 /**
  * @param {string} title
@@ -47,7 +46,7 @@ async function downloadOnce({ pid, port }) {
 export default async function* server() {
   const all = {
     ...both('hello'),
-    'node:http on Node 24': nodeHttp24('hello'),
+    'node:http on the newest Node': nodeHttpNewest('hello'),
     'Bun.serve': bun('hello'),
     nginx: nginxServer(),
   };

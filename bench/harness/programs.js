@@ -41,7 +41,13 @@ export function rival(name) {
   return installed(`node_modules/.bin/${name}`, 'npm ci --prefix bench/rivals');
 }
 
-export const node24 = installed('node24/bin/node', 'put Node 24 in bench/rivals/node24');
+/** The Node that runs the benchmarks, and the newest one. */
+export const node = { path: process.execPath };
+export const nodeNewest = installed(
+  'node-newest/bin/node',
+  'put the newest Node in bench/rivals/node-newest',
+);
+export const node24 = nodeNewest;
 
 /**
  * The path of a program in bench/peers.

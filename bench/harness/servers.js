@@ -9,7 +9,8 @@ import {
   cpuSeconds,
   needing,
   nginx,
-  node24,
+  node,
+  nodeNewest,
   output,
   peer,
   program,
@@ -27,21 +28,22 @@ export const curl = program('curl');
 /** @typedef {{ needs: import('./programs.js').Program[], start(): Promise<Running> }} Server */
 
 /**
+ * A server from bench/peers, which prints its port.
  * @param {import('./programs.js').Program} runtime
  * @param {string} name
  * @returns {(...args: string[]) => Server}
  */
-function script(runtime, name) {
+export function script(runtime, name) {
   return (...args) => ({
     needs: [runtime],
-    start: () => startServer(SERVER_CORE, [runtime.path, peer(`server-${name}`), ...args]),
+    start: () => startServer(SERVER_CORE, [runtime.path, peer(name), ...args]),
   });
 }
 
-export const ours = script({ path: process.execPath }, 'wirelathe');
-export const nodeHttp = script({ path: process.execPath }, 'node');
-export const nodeHttp24 = script(node24, 'node');
-export const bun = script(rival('bun'), 'bun');
+export const ours = script(node, 'server-wirelathe');
+export const nodeHttp = script(node, 'server-node');
+export const nodeHttpNewest = script(nodeNewest, 'server-node');
+export const bun = script(rival('bun'), 'server-bun');
 
 /**
  * @param {string} [location] The inside of its one `location`; a hello by default.
@@ -73,16 +75,17 @@ export async function* comparing(comparison, servers, measure, tools = [wrk, cur
 
 /**
  * @param {string} url
- * @param {{ connections?: number, pipelining?: number, body?: string, close?: boolean,
- *   seconds?: number }} shape
+ * @param {{ connections?: number, pipelining?: number, fields?: Record<string, string>,
+ *   body?: string, close?: boolean, seconds?: number }} shape
  * @returns {Promise<{ requests: number, seconds: number }>}
  */
 export async function runWrk(
   url,
-  { connections = 64, pipelining = 1, body, close, seconds = 1 } = {},
+  { connections = 64, pipelining = 1, fields = {}, body, close, seconds = 1 } = {},
 ) {
   const lua = join(scratchFolder(), 'wrk.lua');
   const lines = [
+    ...Object.entries(fields).map(([name, value]) => `wrk.headers["${name}"] = [==[${value}]==]`),
     body && `wrk.method = "POST"; wrk.body = [==[${body}]==]`,
     body && 'wrk.headers["Content-Type"] = "application/json"',
     close && 'wrk.headers["Connection"] = "close"',
@@ -101,14 +104,15 @@ export async function runWrk(
 
 /**
  * Checks one reply with curl, then counts wrk's requests for each CPU-second of the server.
- * @param {Parameters<typeof runWrk>[1] & { scheme?: string, reply?: string }} [shape]
+ * @param {Parameters<typeof runWrk>[1] & { scheme?: string, path?: string, reply?: string }} [shape]
  * @returns {(server: Running) => Promise<import('./compare.js').Sample>}
  */
 export function perCpuSecond(shape = {}) {
-  const { scheme = 'http', body, reply = body ?? HELLO } = shape;
+  const { scheme = 'http', path = '/', fields = {}, body, reply = body ?? HELLO } = shape;
   return async ({ pid, port }) => {
-    const url = `${scheme}://127.0.0.1:${port}/`;
-    const check = [curl.path, '-sSk', url, ...(body ? ['--json', body] : [])];
+    const url = `${scheme}://127.0.0.1:${port}${path}`;
+    const named = Object.entries(fields).flatMap(([name, value]) => ['-H', `${name}: ${value}`]);
+    const check = [curl.path, '-sSk', url, ...named, ...(body ? ['--json', body] : [])];
     assert.equal(await output(CLIENT_CORE, check), reply);
     const before = cpuSeconds(pid);
     const { requests, seconds } = await runWrk(url, shape);

@@ -3,7 +3,7 @@
 import { spawnSync } from 'node:child_process';
 import { existsSync, readFileSync } from 'node:fs';
 import os from 'node:os';
-import { nginx, node24, program } from './programs.js';
+import { nginx, nodeNewest, program } from './programs.js';
 
 const LIBRARIES = [
   'undici',
@@ -31,7 +31,7 @@ function packages(folder, names) {
 /** @returns {Record<string, string>} */
 export function setting() {
   const tools = [
-    ['Node', node24, '-v'],
+    ['Node', nodeNewest, '-v'],
     ['nginx', nginx, '-v'],
     ['wrk', program('wrk'), '-v'],
     ['curl', program('curl'), '-V'],
