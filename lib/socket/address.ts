@@ -1,6 +1,7 @@
 // Addresses and ports: their shape, their checks, and how they read in messages.
 
 import { isIP } from 'node:net';
+import { inspect } from 'node:util';
 import { invalidArgument } from '../../parser/errors.js';
 
 /** One end of a connection. Where there is no IP address, as on a Unix socket, it is '' and 0. */
@@ -36,7 +37,12 @@ export function checkPath(path: string): void {
   }
 }
 
-export function checkPort(name: string, port: number | undefined, lowest: 0 | 1): number {
-  if (port !== undefined && Number.isInteger(port) && port >= lowest && port <= 65535) return port;
-  throw invalidArgument(`${name} must be a whole number from ${lowest} to 65535, not ${port}`);
+/** Gives the port as a number. Digits are taken too, since `process.env` holds only strings. */
+export function checkPort(name: string, given: unknown, lowest: 0 | 1): number {
+  const port = typeof given === 'string' && /^\d+$/.test(given) ? Number(given) : given;
+  if (typeof port === 'number' && Number.isInteger(port) && port >= lowest && port <= 65535) {
+    return port;
+  }
+  const shown = typeof given === 'string' ? `the string '${given}'` : inspect(given, { depth: 0 });
+  throw invalidArgument(`${name} must be a whole number from ${lowest} to 65535, not ${shown}`);
 }

@@ -2,9 +2,9 @@
 
 import { once } from 'node:events';
 import net from 'node:net';
-import { countOption } from '../../parser/errors.js';
+import { countOption, WireError } from '../../parser/errors.js';
 import { atTurnEnd } from '../io/loop.js';
-import { networkError } from '../io/system-error.js';
+import { networkError, systemCode } from '../io/system-error.js';
 import { DEFAULT_TIMEOUT_MS, durationOption, ignore, type Wait } from '../io/wait.js';
 import {
   type Address,
@@ -19,7 +19,8 @@ import { secureTransport, takeConnections, wireOf } from './link/internals.js';
 import { Link } from './link/link.js';
 import { checkTcpOptions, type TcpOptions, tune } from './link/tcp-options.js';
 import { checkSocketOptions, Socket, type SocketOptions } from './socket.js';
-import type { Secured } from './tls/client.js';
+import { removeIfStale } from './stale-file.js';
+import type { Secured } from './tls/handshake.js';
 import type { TlsOptions } from './tls/options.js';
 import { createTlsServer } from './tls/server.js';
 
@@ -29,9 +30,9 @@ const BACKLOG = 4096;
 export interface ListenOptions extends SocketOptions, TcpOptions {
   /** '127.0.0.1' by default; '0.0.0.0' or '::' is every interface. */
   host?: string;
-  /** By default, any free one. */
-  port?: number;
-  /** A Unix socket, in place of `host` and `port`. */
+  /** A number, or its digits. By default, any free one. */
+  port?: number | string;
+  /** A Unix socket, in place of `host` and `port`. One that a killed server left is replaced. */
   path?: string;
   /** How many connections may wait for `accept` (4096). More are turned away. */
   backlog?: number;
@@ -81,12 +82,16 @@ export class Listener implements AsyncIterable<Socket>, AsyncDisposable {
         this.#admit(new Socket(new Link(transport), this.#options));
       });
     });
+    const where = path === undefined ? { host, port } : { path };
+    const attempt = (): Promise<unknown> =>
+      once(server.listen({ ...where, backlog: this.#backlog }), 'listening');
     try {
-      server.listen({
-        ...(path === undefined ? { host, port } : { path }),
-        backlog: this.#backlog,
+      await attempt().catch(async (error) => {
+        if (path && systemCode(error) === 'EADDRINUSE' && (await removeIfStale(path))) {
+          return attempt();
+        }
+        throw error;
       });
-      await once(server, 'listening');
     } catch (error) {
       throw networkError(error, `listening on ${path ?? formatAddress({ address: host, port })}`);
     }
@@ -123,6 +128,17 @@ export class Listener implements AsyncIterable<Socket>, AsyncDisposable {
   /** Turns the next connection away, with a reset. */
   async reject(wait?: Wait): Promise<void> {
     (await this.accept(wait)).destroy({ reset: true });
+  }
+
+  /** @internal New connections get these TLS settings, in place of all the earlier ones. */
+  setTls(tls: TlsOptions): void {
+    if (!this.#options.tls) {
+      throw new WireError('INVALID_STATE', 'setTls needs a server that was started with tls');
+    }
+    // A new server, since Node can neither drop an SNI name nor change what it asks of clients.
+    const renewed = this.#secureServer(tls);
+    this.#server.removeAllListeners('connection');
+    this.#server.on('connection', (wire) => renewed.emit('connection', wire));
   }
 
   /** Stops listening, and drops the connections that are not yet accepted. Accepted ones live on. */

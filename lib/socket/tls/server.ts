@@ -1,25 +1,26 @@
 // The server's side of a TLS handshake.
 // Always through a tls.Server: a bare TLSSocket with `rejectUnauthorized` lets untrusted clients in.
 
-import type { Server, TLSSocket } from 'node:tls';
+import type { Server, TlsOptions as ServerOptions, TLSSocket } from 'node:tls';
 import { invalidArgument, WireError } from '../../../parser/errors.js';
-import type { Handshake, Secured } from './client.js';
+import type { Handshake, Secured } from './handshake.js';
 import { contextOptions, loading, nodeTls, type TlsOptions } from './options.js';
 import { certificateError, securityOf } from './security.js';
 
 const LONGEST_TIMEOUT_MS = 2 ** 31 - 1;
 
-/** A server that is not yet listening. Throws at once if `options` are unusable. */
+/** A server, made by `create`, that is not yet listening. Throws at once if `options` are unusable. */
 export function createTlsServer(
   options: TlsOptions,
   timeoutMs: number,
   done: (secured: Secured) => void,
   fail: (error: unknown) => void,
+  create: (options: ServerOptions) => Server = nodeTls().createServer,
 ): Server {
-  if (!options.cert && !options.pfx)
+  if (!options?.cert && !options?.pfx)
     throw invalidArgument('A TLS server needs cert and key, or pfx');
   const server = loading(() => {
-    const created = nodeTls().createServer({
+    const created = create({
       ...contextOptions(options),
       ALPNProtocols: options.alpn,
       requestCert: options.requestCert,

@@ -1,9 +1,12 @@
 // Accepting, rejecting and closing.
 
-import { existsSync } from 'node:fs';
+import { once } from 'node:events';
+import { existsSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { listen } from 'wirelathe/socket';
+import { listen, openDatagram } from 'wirelathe/socket';
+import { certificates } from '../../support/certificates.js';
 import { assert, fails, suite, tempDir } from '../../support/harness.js';
+import { start } from '../../support/programs.js';
 import { dial, listening, owned, withPublicApi } from '../../support/transports.js';
 
 const test = suite('Listener');
@@ -79,12 +82,79 @@ test('an accept that times out or is canceled loses no connection', async () => 
 test('a Unix socket has no address, and its file goes with it', async () => {
   const path = join(tempDir(), 'socket');
   const listener = await listening({ path });
-  await fails(listen({ path }), 'ADDRESS_IN_USE', /listening on .*socket$/);
   const [socket] = await Promise.all([dial(listener, { path }), listener.reject()]);
   assert.deepEqual([listener.port, socket.remote], [0, { address: '', port: 0 }]);
   assert.equal(await socket.read(), null);
   await listener.close();
   assert.equal(existsSync(path), false);
+});
+
+test('replaces the socket file of a killed server, and nothing else', async () => {
+  const [path, file, link] = ['socket', 'file', 'link'].map((name) => join(tempDir(), name));
+  const code = `net.createServer().listen(process.argv[1], () => console.log('up'))`;
+  const child = await start(process.execPath, ['-e', code, path]);
+  await once(child.stdout, 'data');
+  await fails(listen({ path }), 'ADDRESS_IN_USE', /listening on .*socket$/);
+  child.kill('SIGKILL');
+  await once(child, 'exit');
+  writeFileSync(file, 'kept');
+  symlinkSync(path, link);
+  for (const other of [file, link]) await fails(listen({ path: other }), 'ADDRESS_IN_USE');
+  assert.equal(readFileSync(file, 'utf8'), 'kept');
+  const rivals = await Promise.allSettled([listening({ path }), listening({ path })]);
+  const winners = rivals.filter(({ value }) => value).map(({ value }) => value);
+  assert.equal(winners.length, 1);
+  await (await dial(winners[0], { path })).writeLine('hello');
+  assert.equal(await owned(await winners[0].accept()).readLine(), 'hello');
+});
+
+test('takes a port in digits, and shows the type of a wrong one', async () => {
+  const first = await listening({ port: '0' });
+  await first.close();
+  const listener = await listening({ port: String(first.port) });
+  assert.equal(listener.port, first.port);
+  assert.equal((await dial({ port: String(first.port) })).remote.port, first.port);
+  const datagrams = await openDatagram({ host: '127.0.0.1', port: '9', localPort: '0' });
+  await datagrams.close();
+  for (const [port, shown] of [
+    ['', "the string ''"],
+    ['0x50', "the string '0x50'"],
+    ['80 ', "the string '80 '"],
+    ['65536', "the string '65536'"],
+    [80n, '80n'],
+    [[80], '[ 80 ]'],
+  ]) {
+    const { message } = await fails(listen({ port }), 'INVALID_ARGUMENT');
+    assert.ok(message.endsWith(`, not ${shown}`), message);
+  }
+});
+
+test('setTls gives new connections other certificates, or changes nothing', async () => {
+  const { ca, server, client } = await certificates();
+  const listener = await listening({ tls: { ...server, sni: { 'old.test': client } } });
+  const secure = (servername) => dial(listener, { tls: { servername, insecure: true } });
+  const isClients = async (name) =>
+    /client/.test((await secure(name)).security.certificate.subject);
+  const early = await secure();
+  const accepted = owned(await listener.accept());
+  for (const bad of [
+    undefined,
+    {},
+    { ...client, key: ca.key },
+    { ...client, sni: { a: { cert: 'x' } } },
+  ]) {
+    await fails(() => listener.setTls(bad), 'INVALID_ARGUMENT');
+  }
+  const names = ['localhost', 'old.test', 'new.test'];
+  assert.deepEqual(await Promise.all(names.map(isClients)), [false, true, false]);
+  listener.setTls({ ...server, sni: { 'new.test': client } });
+  assert.deepEqual(await Promise.all(names.map(isClients)), [false, false, true]);
+  listener.setTls(client);
+  assert.deepEqual(await Promise.all(names.map(isClients)), [true, true, true]);
+  await early.writeLine('still here');
+  assert.equal(await accepted.readLine(), 'still here');
+  const plain = await listening();
+  await fails(() => plain.setTls(server), 'INVALID_STATE');
 });
 
 test('says why it cannot listen', async () => {
