@@ -2,7 +2,7 @@
 // they see the same instances, and is not shipped.
 
 export { decodeText, typeOfContent, typeOfName } from '../dist/lib/body/media-type.js';
-export { formatCookies, parseCookies } from '../dist/lib/client/cookies-txt.js';
+export { formatCookies, parseCookies } from '../dist/lib/client/cookies/cookies-txt.js';
 export { now, Timer } from '../dist/lib/io/clock.js';
 export { FileSink } from '../dist/lib/io/file-sink.js';
 export { parseRange } from '../dist/lib/server/response/conditions.js';

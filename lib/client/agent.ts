@@ -3,9 +3,9 @@
 
 import { callbackError, invalidArgument, WireError } from '../../parser/errors.js';
 import { checkMethod } from '../../parser/http/serialize.js';
-import { type Body, bodyOf } from './body.js';
-import { Call, Calls } from './call.js';
-import { Exchange } from './exchange.js';
+import { type Body, bodyOf } from './call/body.js';
+import { Call, Calls } from './call/call.js';
+import type { Request, Respond, Send } from './call/chain.js';
 import {
   DEFAULT_FIELDS,
   type Field,
@@ -13,25 +13,20 @@ import {
   field,
   layerFields,
   ORIGIN_BOUND,
-} from './fields.js';
+} from './call/fields.js';
+import { DEFAULT_SETTINGS, layerSettings, type Settings } from './call/settings.js';
+import { Locator, type Place } from './call/url.js';
+import { Exchange } from './connections/exchange.js';
+import { type Network, networkOf } from './connections/network.js';
+import { Pool } from './connections/pool.js';
+import { Route } from './connections/route.js';
 import type { ClientOptions, RequestOptions } from './options.js';
 import { withCookies } from './policies/cookies.js';
 import { withDecompression } from './policies/decompression.js';
 import { withFraming } from './policies/framing.js';
 import { withProgress } from './policies/progress.js';
 import { withRedirects } from './policies/redirects.js';
-import { Pool } from './pool.js';
-import { Route } from './route.js';
-import {
-  DEFAULT_SETTINGS,
-  layerSettings,
-  type Network,
-  networkOf,
-  type Settings,
-} from './settings.js';
-import { StreamedResponse, Streaming } from './streamed-response.js';
-import type { Request, Respond, Send } from './types.js';
-import { Locator, type Place } from './url.js';
+import { StreamedResponse, Streaming } from './response/streamed.js';
 
 /** What a helper brings to a request. The caller's options still win over `method` and `fields`. */
 export interface Preset {
@@ -40,10 +35,11 @@ export interface Preset {
   /** In place of the `body` option. */
   body?(encoding: RequestOptions['bodyEncoding']): Body | undefined;
   upgrades?: boolean;
+  isStreamed?: boolean;
 }
 
 const NO_OPTIONS: RequestOptions = {};
-export const NO_PRESET: Preset = {};
+const STREAM: Preset = { isStreamed: true };
 
 export class Agent {
   readonly locator: Locator;
@@ -93,8 +89,9 @@ export class Agent {
       const method = chosen === undefined ? (body ? 'POST' : 'GET') : checkMethod(chosen);
       const fields = this.#fieldsFor(place, options, preset, body);
       const settings = given === undefined ? this.settings : layerSettings(this.settings, given);
-      const call = new Call(this.#calls, settings, place.origin, body, onFailure);
-      return { call, method, place, fields, body, upgrades: preset.upgrades ?? false };
+      const { isStreamed = false, upgrades = false } = preset;
+      const call = new Call(this.#calls, settings, place.origin, body, isStreamed, onFailure);
+      return { call, method, place, fields, body, upgrades };
     } catch (error) {
       body?.release();
       throw error;
@@ -110,15 +107,10 @@ export class Agent {
     }
   }
 
-  stream(
-    url: string | URL,
-    options: RequestOptions | undefined,
-    preset: Preset,
-  ): Promise<StreamedResponse> {
+  stream(url: string | URL, options: RequestOptions | undefined): Promise<StreamedResponse> {
     return new Promise((resolve, reject) => {
-      const request = this.prepare(url, options, preset, reject);
+      const request = this.prepare(url, options, STREAM, reject);
       const { call } = request;
-      call.isStreamed = true;
       this.send(request, (answer) => {
         const body = new Streaming(answer, call, () => call.finish());
         resolve(new StreamedResponse(body));
@@ -177,7 +169,7 @@ export class Agent {
     const key = upgrades ? `upgrade ${origin.href}` : origin.href;
     const known = this.#pools.get(key);
     if (known) return known;
-    const pool = new Pool(new Route(origin, this.#network, upgrades), this.#network, () => {
+    const pool = new Pool(new Route(origin, this.#network, upgrades), () => {
       if (this.#pools.get(key) === pool) this.#pools.delete(key);
     });
     this.#pools.set(key, pool);

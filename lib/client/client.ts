@@ -4,14 +4,14 @@ import { invalidArgument, isBytes, messageOf } from '../../parser/errors.js';
 import { Form } from '../body/form.js';
 import { BINARY_TYPE } from '../body/media-type.js';
 import type { Socket } from '../socket/socket.js';
-import { Agent, NO_PRESET, type Preset } from './agent.js';
-import { type Body, bodyOf, fileBody, formBody, sourceBody } from './body.js';
-import { type DownloadOptions, download } from './download.js';
-import { fetchWith } from './fetch.js';
-import { field, IDENTITY } from './fields.js';
+import { fetchWith } from './adapters/fetch.js';
+import { Agent, type Preset } from './agent.js';
+import { type Body, bodyOf, fileBody, formBody, sourceBody } from './call/body.js';
+import { field, IDENTITY } from './call/fields.js';
+import { type DownloadOptions, download } from './download/download.js';
 import type { ClientOptions, RequestBody, RequestOptions } from './options.js';
-import { Gathering, type HttpResponse, isAccepted, refusing } from './response.js';
-import type { StreamedResponse } from './streamed-response.js';
+import type { StreamedResponse } from './response/streamed.js';
+import { Gathering, type HttpResponse, isAccepted, refusing } from './response/whole.js';
 
 /** Options of a call that can fill the caller's memory. */
 export interface IntoOptions {
@@ -29,6 +29,7 @@ export interface PostFileOptions extends RequestOptions {
   contentType?: string;
 }
 
+const NO_PRESET: Preset = {};
 const GET: Preset = { method: 'GET' };
 const GET_JSON: Preset = {
   method: 'GET',
@@ -56,7 +57,7 @@ export class HttpClient implements AsyncDisposable {
 
   /** Gives the response once its head has arrived, whatever its status. */
   stream(url: string | URL, options?: RequestOptions): Promise<StreamedResponse> {
-    return this.#agent.stream(url, options, NO_PRESET);
+    return this.#agent.stream(url, options);
   }
 
   /**

@@ -5,8 +5,8 @@
 export { type ErrorCode, WireError } from '../../parser/errors.js';
 export type { Progress } from '../io/progress.js';
 export { HttpClient, type IntoOptions, type PostFileOptions, submitRequest } from './client.js';
-export { type Cookie, type CookieInit, CookieJar, type CookieJarOptions } from './cookie-jar.js';
-export type { DownloadOptions } from './download.js';
+export { type Cookie, type CookieInit, CookieJar, type CookieJarOptions } from './cookies/jar.js';
+export type { DownloadOptions } from './download/download.js';
 export type {
   ClientOptions,
   Hop,
@@ -15,5 +15,5 @@ export type {
   RequestBody,
   RequestOptions,
 } from './options.js';
-export { type HttpResponse, HttpStatusError, type ResponseInfo } from './response.js';
-export type { StreamedResponse } from './streamed-response.js';
+export type { StreamedResponse } from './response/streamed.js';
+export { type HttpResponse, HttpStatusError, type ResponseInfo } from './response/whole.js';

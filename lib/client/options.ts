@@ -9,7 +9,7 @@ import type { Transfer } from '../io/progress.js';
 import type { Source } from '../io/source.js';
 import type { TlsOptions } from '../socket/tls/options.js';
 import type { SecurityInfo } from '../socket/tls/security.js';
-import type { CookieJar } from './cookie-jar.js';
+import type { CookieJar } from './cookies/jar.js';
 
 /** A version of HTTP. */
 export type HttpVersion = '1.0' | '1.1' | '2';

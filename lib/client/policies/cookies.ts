@@ -1,9 +1,9 @@
 // Sends the jar's cookies, and stores those that come back (RFC 6265 §5.3 and §5.4).
 
-import type { CookieJar } from '../cookie-jar.js';
-import { field } from '../fields.js';
-import type { Request, Send } from '../types.js';
-import { hrefOf } from '../url.js';
+import type { Request, Send } from '../call/chain.js';
+import { field } from '../call/fields.js';
+import { hrefOf } from '../call/url.js';
+import type { CookieJar } from '../cookies/jar.js';
 
 export function withCookies(jar: CookieJar, next: Send): Send {
   return (request, respond) => {

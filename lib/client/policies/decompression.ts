@@ -4,7 +4,7 @@ import type { Transform } from 'node:stream';
 import type { Zlib } from 'node:zlib';
 import { callbackError, messageOf, WireError } from '../../../parser/errors.js';
 import type { Fields } from '../../../parser/http/fields.js';
-import type { Answer, BodySink, Flow, Respond, Send } from '../types.js';
+import type { Answer, BodySink, Flow, Respond, Send } from '../call/chain.js';
 
 const KNOWN = ['gzip', 'x-gzip', 'deflate', 'br'];
 /** Each layer costs memory, and multiplies what a small body can grow to. */

@@ -2,10 +2,10 @@
 
 import { callbackError, invalidArgument } from '../../../parser/errors.js';
 import { lengthMismatch } from '../../io/source.js';
-import type { Body } from '../body.js';
-import { type Field, type FieldSet, field } from '../fields.js';
+import type { Body } from '../call/body.js';
+import type { Request, Send } from '../call/chain.js';
+import { type Field, type FieldSet, field } from '../call/fields.js';
 import type { HttpVersion } from '../options.js';
-import type { Request, Send } from '../types.js';
 
 const CHUNKED = field('Transfer-Encoding', 'chunked');
 const EXPECT = field('Expect', '100-continue');

@@ -1,8 +1,8 @@
 // Reports the progress of the final response's body, in bytes as they came over the wire.
 
 import { ProgressMeter } from '../../io/progress.js';
-import { Skipping } from '../skipping.js';
-import type { BodySink, Send } from '../types.js';
+import type { BodySink, Send } from '../call/chain.js';
+import { Skipping } from '../response/skipping.js';
 
 export function withProgress(next: Send): Send {
   return (request, respond) => {

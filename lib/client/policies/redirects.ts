@@ -1,10 +1,10 @@
 // Follows redirects (RFC 9110 §15.4), working each hop's credentials out anew.
 
 import { callbackError, messageOf, WireError } from '../../../parser/errors.js';
-import { field, ORIGIN_BOUND } from '../fields.js';
-import { Skipping } from '../skipping.js';
-import type { Answer, Request, Respond, Send } from '../types.js';
-import { hrefOf, type Place, parseUrl, percentEncoded, placeOf } from '../url.js';
+import type { Answer, Request, Respond, Send } from '../call/chain.js';
+import { field, ORIGIN_BOUND } from '../call/fields.js';
+import { hrefOf, type Place, parseUrl, percentEncoded, placeOf } from '../call/url.js';
+import { Skipping } from '../response/skipping.js';
 
 const BODY_FIELDS = [
   'content-length',

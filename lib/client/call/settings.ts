@@ -1,0 +1,64 @@
+// The options of a call, checked and with their defaults filled in.
+
+import { countOption, invalidArgument } from '../../../parser/errors.js';
+import { DEFAULT_TIMEOUT_MS, durationOption } from '../../io/wait.js';
+import type { RequestOptions } from '../options.js';
+
+/** What governs one call. A call without options shares its client's. */
+export interface Settings {
+  readonly timeoutMs: number;
+  /** Whether the caller chose `timeoutMs`; only then does it bind an iterator. */
+  readonly hasTimeout: boolean;
+  readonly deadlineMs: number;
+  readonly signals: readonly AbortSignal[];
+  readonly followRedirects: boolean;
+  readonly maxRedirects: number;
+  readonly decompress: boolean;
+  readonly expectContinue: boolean;
+  readonly maxBodyBytes: number | undefined;
+  readonly errorData: boolean;
+  readonly onProgress: RequestOptions['onProgress'];
+  readonly onHead: RequestOptions['onHead'];
+}
+
+export const DEFAULT_SETTINGS: Settings = {
+  timeoutMs: DEFAULT_TIMEOUT_MS,
+  hasTimeout: false,
+  deadlineMs: Infinity,
+  signals: [],
+  followRedirects: true,
+  maxRedirects: 20,
+  decompress: true,
+  expectContinue: false,
+  maxBodyBytes: undefined,
+  errorData: false,
+  onProgress: undefined,
+  onHead: undefined,
+};
+
+export function layerSettings(base: Settings, options: RequestOptions): Settings {
+  const { signal, maxBodyBytes } = options;
+  if (signal !== undefined && typeof signal?.addEventListener !== 'function') {
+    throw invalidArgument('signal must be an AbortSignal');
+  }
+  return {
+    timeoutMs: durationOption('timeoutMs', options.timeoutMs, base.timeoutMs),
+    hasTimeout: base.hasTimeout || options.timeoutMs !== undefined,
+    deadlineMs: durationOption('deadlineMs', options.deadlineMs, base.deadlineMs),
+    signals: signal === undefined ? base.signals : [...base.signals, signal],
+    followRedirects: options.followRedirects ?? base.followRedirects,
+    maxRedirects: countOption('maxRedirects', options.maxRedirects, base.maxRedirects),
+    decompress: options.decompress ?? base.decompress,
+    expectContinue: options.expectContinue ?? base.expectContinue,
+    maxBodyBytes:
+      maxBodyBytes === undefined ? base.maxBodyBytes : countOption('maxBodyBytes', maxBodyBytes, 0),
+    errorData: options.errorData ?? base.errorData,
+    onProgress: callbackOption('onProgress', options.onProgress) ?? base.onProgress,
+    onHead: callbackOption('onHead', options.onHead) ?? base.onHead,
+  };
+}
+
+function callbackOption<T>(name: string, value: T | undefined): T | undefined {
+  if (value === undefined || typeof value === 'function') return value;
+  throw invalidArgument(`${name} must be a function`);
+}

@@ -1,0 +1,52 @@
+// The options of a client's connections, checked and with their defaults filled in.
+
+import { countOption, invalidArgument } from '../../../parser/errors.js';
+import { ResponseParser } from '../../../parser/http/response.js';
+import type { ResponseParserOptions } from '../../../parser/http/types.js';
+import { durationOption, ignore } from '../../io/wait.js';
+import type { ClientOptions, HttpVersion } from '../options.js';
+import { type ProxyChooser, proxyChooser } from './proxy.js';
+
+export interface Network
+  extends Pick<ClientOptions, 'tls' | 'preferIPv6' | 'localAddress' | 'lookup' | 'socketPath'> {
+  readonly version: HttpVersion;
+  readonly proxyFor: ProxyChooser | undefined;
+  readonly maxConnections: number;
+  readonly pipelining: number;
+  readonly keepAliveMs: number;
+  readonly maxInterimResponses: number;
+  readonly parser: ResponseParserOptions;
+}
+
+export function networkOf(options: ClientOptions): Network {
+  const { version = '1.1', tls, preferIPv6, localAddress, lookup, socketPath, proxy } = options;
+  if (version !== '1.0' && version !== '1.1' && version !== '2') {
+    throw invalidArgument("version must be '1.0', '1.1' or '2'");
+  }
+  if (socketPath !== undefined && proxy && proxy !== 'system') {
+    throw invalidArgument('Give socketPath or proxy, not both');
+  }
+  const { maxHeadBytes, maxFields, maxChunkLineBytes, strict } = options;
+  const parser = { maxHeadBytes, maxFields, maxChunkLineBytes, lenient: !strict };
+  // The parser checks its own limits, and should do so before any connection is made.
+  new ResponseParser({ onHead: ignore }, parser);
+  return {
+    version,
+    tls,
+    preferIPv6,
+    localAddress,
+    lookup,
+    socketPath,
+    proxyFor: proxy && socketPath === undefined ? proxyChooser(proxy) : undefined,
+    maxConnections: atLeastOne('maxConnections', options.maxConnections, 256),
+    pipelining: atLeastOne('pipelining', options.pipelining, 1),
+    keepAliveMs: durationOption('keepAliveMs', options.keepAliveMs, 30_000),
+    maxInterimResponses: countOption('maxInterimResponses', options.maxInterimResponses, 32),
+    parser,
+  };
+}
+
+function atLeastOne(name: string, value: number | undefined, fallback: number): number {
+  if (value === 0) throw invalidArgument(`${name} must be at least 1`);
+  return countOption(name, value, fallback);
+}

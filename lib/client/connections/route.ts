@@ -1,0 +1,123 @@
+// The way to one origin: directly, through a proxy that forwards requests, or through a tunnel.
+
+import { WireError } from '../../../parser/errors.js';
+import { ResponseParser } from '../../../parser/http/response.js';
+import { serializeRequestHead } from '../../../parser/http/serialize.js';
+import type { ResponseHead } from '../../../parser/http/types.js';
+import type { Wait } from '../../io/wait.js';
+import { connect } from '../../socket/connect.js';
+import type { Socket } from '../../socket/socket.js';
+import type { TlsOptions } from '../../socket/tls/options.js';
+import type { FieldSet } from '../call/fields.js';
+import type { Origin } from '../call/url.js';
+import type { Network } from './network.js';
+import type { ProxyServer } from './proxy.js';
+
+export class Route {
+  /** The other end, for messages. */
+  readonly peer: string;
+  /** What comes before the path in a request line (RFC 9112 §3.2.2). */
+  readonly targetPrefix: string;
+  readonly hostLine: string;
+  readonly offersHttp2: boolean;
+  readonly #proxy: ProxyServer | undefined;
+  readonly #isTunnel: boolean;
+
+  /** With `upgrades`, the connection must be HTTP/1.1 all the way to the origin. */
+  constructor(
+    readonly origin: Origin,
+    readonly network: Network,
+    upgrades: boolean,
+  ) {
+    const proxy = network.proxyFor?.(origin);
+    this.#proxy = proxy;
+    this.#isTunnel = proxy !== undefined && (origin.isSecure || proxy.tunnel || upgrades);
+    const via = proxy ? ` through the proxy ${proxy.origin.peer}` : '';
+    this.peer = network.socketPath ?? origin.peer + via;
+    this.targetPrefix = proxy && !this.#isTunnel ? origin.href : '';
+    this.hostLine = `Host: ${origin.authority}\r\n`;
+    // RFC 9113 §9.2: HTTP/2 needs TLS 1.2.
+    const isOldTls = /^TLSv1(\.1)?$/.test(network.tls?.maxVersion ?? '');
+    this.offersHttp2 = network.version === '2' && origin.isSecure && !upgrades && !isOldTls;
+  }
+
+  /** The field lines of an HTTP/1.x request. Proxy credentials reach only the proxy. */
+  linesOf(fields: FieldSet): string {
+    const proxy = this.#proxy;
+    if (proxy === undefined) return fields.text;
+    if (this.#isTunnel) return fields.without(['proxy-authorization']).text;
+    if (!proxy.authorization || fields.get('proxy-authorization')) return fields.text;
+    return `Proxy-Authorization: ${proxy.authorization}\r\n${fields.text}`;
+  }
+
+  /** A new connection, for a request with these fields. */
+  async open(fields: FieldSet, wait: Wait): Promise<Socket> {
+    const { origin, network } = this;
+    const proxy = this.#proxy;
+    const tls: TlsOptions | undefined = origin.isSecure
+      ? { ...network.tls, alpn: this.offersHttp2 ? ['h2', 'http/1.1'] : ['http/1.1'] }
+      : undefined;
+    if (proxy === undefined) return this.#connect(origin, tls, wait);
+    // The origin's name and our certificate are not for the proxy.
+    const proxyTls = proxy.tls ?? { ca: network.tls?.ca, insecure: network.tls?.insecure };
+    const socket = await this.#connect(proxy.origin, proxy.origin.isSecure && proxyTls, wait).catch(
+      (error) => {
+        throw this.#atProxy(error);
+      },
+    );
+    try {
+      if (this.#isTunnel) await this.#tunnel(socket, proxy, fields, wait);
+      if (tls)
+        await socket.startTls({ ...tls, ...wait, servername: tls.servername ?? origin.hostname });
+      return socket;
+    } catch (error) {
+      socket.destroy();
+      throw error;
+    }
+  }
+
+  #connect(to: Origin, tls: TlsOptions | false | undefined, wait: Wait): Promise<Socket> {
+    const { socketPath: path, localAddress, preferIPv6, lookup } = this.network;
+    const { hostname: host, port } = to;
+    return connect({ host, port, path, tls, localAddress, preferIPv6, lookup, ...wait });
+  }
+
+  /** RFC 9110 §9.3.6. */
+  async #tunnel(socket: Socket, proxy: ProxyServer, fields: FieldSet, wait: Wait): Promise<void> {
+    const target = this.origin.peer;
+    const headers: Record<string, string> = { Host: target };
+    const authorization = fields.get('proxy-authorization') ?? proxy.authorization;
+    const userAgent = fields.get('user-agent');
+    if (authorization) headers['Proxy-Authorization'] = authorization;
+    if (userAgent) headers['User-Agent'] = userAgent;
+    socket.enqueue(serializeRequestHead({ method: 'CONNECT', target, headers }), 'latin1');
+    const head = await this.#readHead(socket, wait).catch((error) => {
+      throw this.#atProxy(error);
+    });
+    if (head && head.status >= 200 && head.status < 300) return;
+    const why = head ? `${head.status} ${head.reason}`.trim() : 'it closed the connection';
+    const message = `The proxy ${proxy.origin.peer} refused a tunnel to ${target}: ${why}`;
+    throw Object.assign(new WireError('PROXY', message), { status: head?.status });
+  }
+
+  /** The final head, or the interim one past the limit. What follows it stays in the socket. */
+  async #readHead(socket: Socket, wait: Wait): Promise<ResponseHead | undefined> {
+    let final: ResponseHead | undefined;
+    let interimLeft = this.network.maxInterimResponses;
+    const onHead = (head: ResponseHead): void => {
+      if (head.status < 200 && !head.upgrade && interimLeft-- > 0) return;
+      final = head;
+      parser.pause();
+      socket.stopConsuming();
+    };
+    const parser = new ResponseParser({ onHead }, this.network.parser);
+    parser.expect('CONNECT');
+    await socket.consume((view) => parser.feed(view), wait);
+    return final;
+  }
+
+  #atProxy(error: WireError): WireError {
+    const message = `${error.message} (the proxy for ${this.origin.peer})`;
+    return new WireError(error.code, message, { cause: error });
+  }
+}

@@ -1,0 +1,94 @@
+// Saves a response to a file: in place of the old one, or continuing an earlier attempt.
+
+import { invalidArgument, WireError } from '../../../parser/errors.js';
+import { FileSink } from '../../io/file-sink.js';
+import { store } from '../../io/store.js';
+import { ignore } from '../../io/wait.js';
+import type { Agent } from '../agent.js';
+import type { Request } from '../call/chain.js';
+import { IDENTITY } from '../call/fields.js';
+import { hrefOf } from '../call/url.js';
+import type { RequestOptions } from '../options.js';
+import { Skipping } from '../response/skipping.js';
+import { Streaming } from '../response/streamed.js';
+import { isAccepted, refusing } from '../response/whole.js';
+import { begin, forget, Remnant, type Rest } from './resume.js';
+
+/** The options of `downloadFile`. */
+export interface DownloadOptions extends RequestOptions {
+  /** Writes in place, and continues where an earlier call with `resume` stopped. */
+  resume?: boolean;
+}
+
+/** Gives the size of the finished file. */
+export async function download(
+  agent: Agent,
+  url: string | URL,
+  file: string,
+  options: DownloadOptions | undefined,
+): Promise<number> {
+  if (typeof file !== 'string') throw invalidArgument("A file's path must be a string");
+  const resumes = options?.resume;
+  const request = agent.prepare(url, options, { fields: resumes ? [IDENTITY] : undefined }, ignore);
+  try {
+    if (resumes) return await resume(agent, request, file);
+    const { body } = await receive(agent, request);
+    return await save(body, () => FileSink.replacing(file));
+  } catch (error) {
+    request.call.fail(error as WireError);
+    throw error;
+  } finally {
+    request.call.finish();
+  }
+}
+
+async function resume(agent: Agent, request: Request, file: string): Promise<number> {
+  if (request.fields.get('range') !== undefined) throw invalidArgument('Give Range or resume');
+  const url = hrefOf(request.place);
+  const { body, rest } = await receive(agent, request, await Remnant.find(file, url));
+  const { peer } = body.answer.place.origin;
+  if (rest === undefined) {
+    if (body.answer.status === 206) {
+      throw new WireError('PROTOCOL', `${peer} sent a range that was not asked for`);
+    }
+    const size = await save(body, () => begin(file, url, body.answer));
+    await forget(file);
+    return size;
+  }
+  const { offset, length } = rest;
+  const count = await save(body, () => FileSink.inPlace(file, offset));
+  if (count >= length) await forget(file);
+  if (count === length) return offset + length;
+  const message = `${peer} sent ${count} bytes for a range of ${length}`;
+  throw new WireError(count < length ? 'UNEXPECTED_EOF' : 'PROTOCOL', message);
+}
+
+/** Asks for the rest of `remnant`, if there is one. Without `rest`, the body is the whole. */
+function receive(
+  agent: Agent,
+  request: Request,
+  remnant?: Remnant,
+): Promise<{ body: Streaming; rest: Rest | undefined }> {
+  const { call } = request;
+  const ranged = remnant && { ...request, fields: request.fields.with(remnant.fields) };
+  return new Promise((resolve, reject) => {
+    if (call.failure) throw call.failure;
+    call.onFailure = reject;
+    agent.send(ranged ?? request, (answer) => {
+      const rest = remnant?.restIn(answer);
+      if (ranged && !rest && (answer.status === 206 || answer.status === 416)) {
+        return new Skipping(answer.flow, () => resolve(receive(agent, request)));
+      }
+      if (!isAccepted(answer, call)) return refusing(answer, call);
+      call.resumedAt = rest?.offset ?? 0;
+      const body = new Streaming(answer, call);
+      resolve({ body, rest });
+      return body;
+    });
+  });
+}
+
+/** The connection keeps the time, and the call's signal closes the inflow. */
+function save(body: Streaming, open: () => Promise<FileSink>): Promise<number> {
+  return store(body.inflow, open, {}, Infinity);
+}

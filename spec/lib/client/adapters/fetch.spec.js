@@ -1,0 +1,164 @@
+// client.fetch, by itself and under ky.
+
+import { setFlagsFromString } from 'node:v8';
+import { runInNewContext } from 'node:vm';
+import { gzipSync } from 'node:zlib';
+import ky from 'ky';
+import { CookieJar } from 'wirelathe/client';
+import { assert, suite, until } from '../../../support/harness.js';
+import { reply, stall } from '../../../support/scripted-server.js';
+import { OK, pair, pieces } from '../support.js';
+
+const test = suite('client.fetch');
+
+const OPEN = 'HTTP/1.1 200 OK\r\nTransfer-Encoding: chunked\r\n\r\n1\r\na\r\n';
+const failed = (code) => (error) => error instanceof TypeError && error.cause.code === code;
+
+test('it gives a real Response, with repeated Set-Cookie and a decoded body', async () => {
+  const fields = ['Set-Cookie: a=1', 'Set-Cookie: b=2', 'Content-Encoding: gzip'];
+  const heads = [];
+  const { server, client } = await pair(reply(404, gzipSync('{"a":1}'), ...fields), {
+    cookies: new CookieJar(),
+    onHead: (hop) => heads.push(hop.status),
+  });
+  const { fetch } = client;
+  const response = await fetch('/p#f');
+  assert.ok(response instanceof Response);
+  const copy = response.clone();
+  for (const each of [response, copy]) {
+    const { ok, status, statusText, url, redirected } = each;
+    assert.deepEqual(
+      [ok, status, statusText, url, redirected],
+      [false, 404, 'Reason', `${server.url}/p`, false],
+    );
+    assert.deepEqual([each.headers.getSetCookie(), await each.json()], [['a=1', 'b=2'], { a: 1 }]);
+  }
+  await fetch(new URL(server.url), { cache: 'no-store' });
+  const { cookie, pragma } = server.requests[1].headers;
+  assert.deepEqual([cookie, pragma, heads], ['a=1; b=2', 'no-cache', [404, 404]]);
+});
+
+test('bodies of a fixed size have a length, also inside a Request, and can be sent again', async () => {
+  const script = ({ target, body }) =>
+    target === '/' ? reply(307, '', 'Location: /b') : reply(200, body);
+  const { server, client } = await pair(script);
+  const data = new FormData();
+  data.append('k', 'v');
+  for (const body of [
+    'é',
+    new Blob(['b']),
+    Uint8Array.of(65).buffer,
+    new URLSearchParams('a=b'),
+    data,
+  ]) {
+    const init = { method: 'PUT', body };
+    for (const args of [[server.url, init], [new Request(server.url, init)]]) {
+      const text = await (await client.fetch(...args)).text();
+      const { headers } = server.requests.at(-1);
+      assert.equal(headers['content-length'], `${Buffer.byteLength(text)}`);
+      const arrived = new Response(text, { headers });
+      if (body === data) assert.equal((await arrived.formData()).get('k'), 'v');
+      else assert.equal(text, await new Response(body).text());
+    }
+  }
+});
+
+test('a very large body inside a Request is streamed', async () => {
+  const { server, client } = await pair();
+  const body = new Blob(Array(18).fill(Buffer.alloc(2 ** 20)));
+  await client.fetch(new Request(server.url, { method: 'PUT', body }));
+  const [request] = server.requests;
+  assert.deepEqual(
+    [request.body.length, request.headers['transfer-encoding']],
+    [body.size, 'chunked'],
+  );
+});
+
+test('bodies stream both ways', async () => {
+  const { server, client } = await pair(OPEN, { early: true });
+  const { readable, writable } = new TransformStream();
+  const response = await client.fetch('/', { method: 'POST', body: readable, duplex: 'half' });
+  const reader = response.body.getReader();
+  const { value } = await reader.read();
+  assert.deepEqual([value, value.buffer.byteLength], [Uint8Array.of(97), 1]);
+  await ReadableStream.from(pieces('x', 'y')).pipeTo(writable);
+  await until(() => `${server.requests[0].body}` === 'xy');
+  await reader.cancel();
+  await until(() => server.sockets.size === 0);
+});
+
+test("abort rejects with the signal's reason, before and after the head", async () => {
+  const { server, client } = await pair([OPEN, () => {}]);
+  const controller = new AbortController();
+  const { signal } = controller;
+  const reading = (await client.fetch('/', { signal })).text();
+  const waiting = client.fetch('/', { signal });
+  await until(() => server.requests.length === 2);
+  controller.abort();
+  const all = [reading, waiting, client.fetch('/', { signal })];
+  await Promise.all(all.map((each) => assert.rejects(each, (error) => error === signal.reason)));
+  await until(() => server.sockets.size === 0);
+});
+
+test('garbage collection frees a dropped response, and loses no abort', async () => {
+  setFlagsFromString('--expose-gc');
+  const collect = runInNewContext('gc');
+  const { server, client } = await pair(OPEN);
+  const controller = new AbortController();
+  const open = () => client.fetch(new Request(server.url, { signal: controller.signal }));
+  const reading = open().then((response) => response.text());
+  await open().then(() => {});
+  await until(() => {
+    collect();
+    return server.requests.length === 2 && server.sockets.size === 1;
+  });
+  controller.abort();
+  await assert.rejects(reading, { name: 'AbortError' });
+});
+
+test('the three redirect modes', async () => {
+  const { server, client } = await pair(({ target }) =>
+    target === '/' ? reply(302, '', 'Location: /b') : OK,
+  );
+  const followed = await client.fetch('/');
+  assert.deepEqual([followed.redirected, followed.url], [true, `${server.url}/b`]);
+  const manual = await client.fetch('/', { redirect: 'manual' });
+  assert.deepEqual([manual.status, manual.headers.get('location')], [302, '/b']);
+  await assert.rejects(client.fetch('/', { redirect: 'error' }), failed('REDIRECT'));
+});
+
+test('a failure is a TypeError whose cause is ours', async () => {
+  const { client } = await pair([(_request, socket) => socket.end(OPEN), 'junk\r\n']);
+  await assert.rejects((await client.fetch('/')).text(), failed('UNEXPECTED_EOF'));
+  await assert.rejects(client.fetch('/'), failed('INVALID_VERSION'));
+  await assert.rejects(client.fetch('/', { integrity: 'sha256-x' }), failed('INVALID_ARGUMENT'));
+});
+
+test('statuses that Response is particular about', async () => {
+  const { client } = await pair([reply(204), reply(205), reply(999, 'odd'), reply(200)]);
+  assert.equal((await client.fetch('/')).body, null);
+  assert.equal((await client.fetch('/')).body, null);
+  const odd = await client.fetch('/');
+  assert.deepEqual([odd.status, odd.ok, await odd.text()], [999, false, 'odd']);
+  assert.equal((await client.fetch('/', { method: 'HEAD' })).body, null);
+});
+
+test('ky runs on it: JSON, retries, errors, progress and timeouts', async () => {
+  const echo = ({ body }) => reply(200, body, 'Content-Type: application/json');
+  const script = [reply(503, 'busy', 'Retry-After: 0'), echo, reply(404, 'none'), OK, stall];
+  const { server, client } = await pair(script);
+  const api = ky.create({ prefixUrl: server.url, fetch: client.fetch });
+  assert.deepEqual(await api.put('a', { json: { b: 1 }, searchParams: { c: 2 } }).json(), { b: 1 });
+  assert.deepEqual(
+    [server.requests[1].target, server.requests[1].headers['user-agent']],
+    ['/a?c=2', 'wirelathe'],
+  );
+  const error = await api.get('a').catch((thrown) => thrown);
+  assert.deepEqual([error.name, await error.response.text()], ['HTTPError', 'none']);
+  let percent;
+  const onDownloadProgress = (progress) => ({ percent } = progress);
+  assert.deepEqual([await api.get('a', { onDownloadProgress }).text(), percent], ['ok', 1]);
+  await assert.rejects(api.get('a', { timeout: 50, retry: 0 }), { name: 'TimeoutError' });
+});
+
+test.run();

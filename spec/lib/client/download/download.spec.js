@@ -1,0 +1,165 @@
+// downloadFile, and resuming it without ever splicing two resources.
+
+import {
+  appendFileSync,
+  mkdirSync,
+  readdirSync,
+  readFileSync,
+  renameSync,
+  writeFileSync,
+} from 'node:fs';
+import { gzipSync } from 'node:zlib';
+import { limitedCommand, linux, root } from '../../../support/faults.js';
+import { assert, fails, suite, until } from '../../../support/harness.js';
+import { start } from '../../../support/programs.js';
+import { reply } from '../../../support/scripted-server.js';
+import { newClient, pair, tempFile } from '../support.js';
+
+const test = suite('client downloads');
+
+const RESUME = { resume: true };
+const TAG = 'ETag: "1"';
+const DATE = 'Tue, 01 Sep 2020 10:00:00 GMT';
+const MODIFIED = `Last-Modified: ${DATE}`;
+const NEW = reply(200, 'ABCDEFGHIJ', 'ETag: "2"');
+const part = (range, body, ...fields) =>
+  reply(206, body, `Content-Range: bytes ${range}`, ...fields);
+const cut = (wire, missing) => (_request, socket) => socket.end(wire.subarray(0, -missing));
+const asked = ({ headers }) => [headers.range, headers['if-range']].join();
+
+/** Leaves '0123' of '0123456789' on disk. `finish` resumes with a new client, as a later run would. */
+async function interrupted(fields, script, name) {
+  const { server, client } = await pair([cut(reply(200, '0123456789', ...fields), 6), ...script]);
+  const { folder, file } = tempFile('older and longer', name);
+  await fails(client.downloadFile('/', file, RESUME), 'UNEXPECTED_EOF');
+  assert.equal(readFileSync(file, 'utf8'), '0123');
+  const finish = async (options, path = '/') => {
+    const size = await newClient().downloadFile(server.url + path, file, { ...RESUME, ...options });
+    assert.deepEqual([size, readdirSync(folder).length], [readFileSync(file).length, 1]);
+    return readFileSync(file, 'utf8');
+  };
+  return { server, file, finish };
+}
+
+test('a download is decoded, and replaces the file only when it is whole', async () => {
+  const packed = reply(200, gzipSync('new'), 'Content-Encoding: gzip');
+  const { client } = await pair([reply(404, 'none'), reply(200, 'long'), packed, reply(200)]);
+  const { folder, file } = tempFile('old');
+  await fails(client.downloadFile('/', file), 'HTTP_STATUS');
+  await fails(client.downloadFile('/', file, { maxBodyBytes: 3 }), 'LIMIT_EXCEEDED');
+  assert.equal(readFileSync(file, 'utf8'), 'old');
+  assert.deepEqual([await client.downloadFile('/', file), readFileSync(file, 'utf8')], [3, 'new']);
+  assert.deepEqual([await client.downloadFile('/', file), readdirSync(folder)], [0, ['file.bin']]);
+});
+
+for (const [name, fields, validator] of [
+  ['an ETag', [TAG, MODIFIED], '"1"'],
+  ['a date', [MODIFIED], DATE],
+  ['a date beside a weak ETag', ['ETag: W/"1"', MODIFIED], DATE],
+]) {
+  test(`resume continues by ${name}`, async () => {
+    const { server, finish } = await interrupted(fields, [part('4-9/10', '456789', ...fields)]);
+    const reports = [];
+    assert.equal(await finish({ onProgress: (progress) => reports.push(progress) }), '0123456789');
+    assert.deepEqual(server.requests.map(asked), [',', `bytes=4-,${validator}`]);
+    assert.equal(server.requests[0].headers['accept-encoding'], 'identity');
+    assert.deepEqual([reports.at(-1).transferred, reports.at(-1).total], [10, 10]);
+  });
+}
+
+for (const [name, ...script] of [
+  ['sends it all', NEW],
+  ['ignores If-Range', part('4-9/10', 'EFGHIJ', 'ETag: "2"'), NEW],
+  ['drops the ETag', part('4-9/10', 'EFGHIJ'), NEW],
+  ['has another size', part('4-10/11', 'EFGHIJK', TAG), NEW],
+  ['starts elsewhere', part('5-9/10', 'FGHIJ', TAG), NEW],
+  ['stops short', part('4-5/10', 'EF', TAG), NEW],
+  ['encodes the range', part('4-9/10', 'EFGHIJ', TAG, 'Content-Encoding: gzip'), NEW],
+  ['cannot satisfy it', reply(416, 'no'), NEW],
+]) {
+  test(`resume starts again if the server ${name}`, async () => {
+    const { server, finish } = await interrupted([TAG], script);
+    assert.equal(await finish(), 'ABCDEFGHIJ');
+    assert.deepEqual(
+      server.requests.slice(1).map(asked),
+      ['bytes=4-,"1"', ','].slice(0, script.length),
+    );
+  });
+}
+
+const replace = (file) => {
+  writeFileSync(`${file}.new`, 'mine');
+  renameSync(`${file}.new`, file);
+};
+for (const [name, fields, path, change] of [
+  ['there was no validator', []],
+  ['the date was too fresh to trust', [MODIFIED, `Date: ${DATE}`]],
+  ['the body was encoded', [TAG, 'Content-Encoding: zork']],
+  ['the URL is another', [TAG], '/?v=2'],
+  ['the file is another', [TAG], '/', replace],
+]) {
+  test(`resume asks for no range if ${name}`, async () => {
+    const { server, file, finish } = await interrupted(fields, [NEW]);
+    change?.(file);
+    assert.equal(await finish({}, path), 'ABCDEFGHIJ');
+    assert.equal(asked(server.requests[1]), ',');
+  });
+}
+
+test('resume survives errors and further cuts, and a file that was already whole', async () => {
+  const short = `HTTP/1.1 206 OK\r\n${TAG}\r\nContent-Range: bytes 6-9/10\r\n\r\n6`;
+  const { server, file, finish } = await interrupted(
+    [TAG],
+    [
+      reply(503, 'later'),
+      cut(part('4-9/10', '456789', TAG), 4),
+      (_request, socket) => socket.end(short),
+      part('9-9/10', '9', TAG),
+    ],
+    'n'.repeat(255),
+  );
+  await fails(finish(), 'HTTP_STATUS');
+  await fails(finish(), 'UNEXPECTED_EOF');
+  await fails(finish(), 'UNEXPECTED_EOF', /1 bytes for a range of 4/);
+  appendFileSync(file, '789');
+  assert.equal(await finish(), '0123456789');
+  assert.equal(asked(server.requests[4]), 'bytes=9-,"1"');
+});
+
+test('resume refuses a range that it did not ask for', async () => {
+  const odd = part('4-9/10', 'EFGHIJ', TAG);
+  const { file, finish } = await interrupted([TAG], [reply(416), odd]);
+  await fails(finish(), 'PROTOCOL', /not asked for/);
+  await fails(finish({ headers: { Range: 'bytes=1-' } }), 'INVALID_ARGUMENT');
+  assert.equal(readFileSync(file, 'utf8'), '0123');
+});
+
+test('resume continues after the program was killed', { needs: [linux] }, async () => {
+  const script = [reply(200, '0123456789', TAG).subarray(0, -6), part('4-9/10', '456789', TAG)];
+  const { server, client } = await pair(script);
+  const { file } = tempFile('');
+  const source = `import { HttpClient } from 'wirelathe/client';
+    await new HttpClient().downloadFile(process.argv[1], process.argv[2], { resume: true });`;
+  const child = await start(...limitedCommand(source, { args: [server.url, file] }), { cwd: root });
+  await until(() => readFileSync(file, 'utf8') === '0123');
+  child.kill('SIGKILL');
+  assert.equal(await client.downloadFile('/', file, RESUME), 10);
+  assert.equal(readFileSync(file, 'utf8'), '0123456789');
+});
+
+test('progress leaves out a range that was given up', async () => {
+  const { finish } = await interrupted([TAG], [reply(416, 'a longer complaint'), NEW]);
+  const totals = new Set();
+  await finish({ onProgress: ({ total }) => totals.add(total) });
+  assert.deepEqual([...totals], [10]);
+});
+
+test('resume into a folder fails, and leaves no record', async () => {
+  const { client } = await pair(NEW);
+  const { folder, file } = tempFile();
+  mkdirSync(file);
+  await fails(client.downloadFile('/', file, RESUME), 'FILE', /directory/);
+  assert.deepEqual(readdirSync(folder), ['file.bin']);
+});
+
+test.run();
