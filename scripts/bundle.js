@@ -1,8 +1,9 @@
 // Joins the compiled modules into one file for each layer: Node takes about a millisecond to load
 // a module, and there are over a hundred. Entry points share these files, so each class exists once.
 
-import { readFileSync, rmSync } from 'node:fs';
+import { copyFileSync, readFileSync, rmSync } from 'node:fs';
 import { isAbsolute, join, relative } from 'node:path';
+import { fileURLToPath } from 'node:url';
 import { rollup } from 'rollup';
 import { root } from './run.js';
 
@@ -26,8 +27,7 @@ const ENTRIES = {
  */
 function layerOf(file) {
   const path = relative(join(root, 'dist'), file).replaceAll('\\', '/');
-  // x509.js imports node-forge, so it must stay a file that loads on first use.
-  if (/(index|x509)\.js$/.test(path)) return undefined;
+  if (path.endsWith('index.js')) return undefined;
   const [, layer] =
     /^(?:lib\/)?(parser|io|socket|body|client|server|load|certs)\//.exec(path) ?? [];
   return layer === 'io' ? 'socket' : layer;
@@ -43,23 +43,71 @@ function load(file) {
   return { code: readFileSync(file, 'utf8'), map: readFileSync(`${file}.map`, 'utf8') };
 }
 
+/**
+ * Importing a module of Node's runs all its lazy getters, which takes up to 20 ms for those that we
+ * use. Each line stays a line, so the source maps hold.
+ * @param {string} code
+ * @returns {{ code: string, map: null }}
+ */
+function renderChunk(code) {
+  const builtin = /^import (?:([\w$]+),? )?(?:(\{.*\}) )?from ('node:.*');$/gm;
+  const changed = code.replace(builtin, (_line, whole, names, id) =>
+    [whole, names?.replaceAll(' as ', ': ')]
+      .filter(Boolean)
+      .map((target) => `const ${target} = /* @__PURE__ */ process.getBuiltinModule(${id});`)
+      .join(' '),
+  );
+  return { code: changed, map: null };
+}
+
+/**
+ * Writes the CommonJS copy of mime that packages.cjs loads.
+ * @param {string} file
+ * @returns {Promise<void>}
+ */
+async function copyMime(file) {
+  const licence = readFileSync(join(root, 'node_modules/mime/LICENSE'), 'utf8');
+  const build = await rollup({
+    input: fileURLToPath(import.meta.resolve('mime')),
+    context: 'this',
+  });
+  await build.write({ file, format: 'cjs', exports: 'named', banner: `/*! mime\n${licence}*/` });
+}
+
 /** @returns {Promise<void>} */
 export async function bundle() {
+  const dir = join(root, 'dist/bundle');
+  const packages = join(dir, 'layers/packages.cjs');
   const input = Object.entries(ENTRIES).map(([name, file]) => [name, join(root, file)]);
   const build = await rollup({
     input: Object.fromEntries(input),
     external: (id) => !id.startsWith('.') && !isAbsolute(id),
     treeshake: false,
-    plugins: [{ name: 'source maps', load }],
+    plugins: [
+      { name: 'source maps', load },
+      { name: 'builtins', renderChunk },
+      {
+        name: 'packages',
+        // Its only importer is in layers/ too.
+        resolveId: (id) => (id === './packages.cjs' ? { id, external: 'absolute' } : null),
+      },
+    ],
   });
-  const dir = join(root, 'dist/bundle');
   rmSync(dir, { recursive: true, force: true });
-  await build.write({
+  /** @param {string} extension */
+  const layout = (extension) => ({
     dir,
-    sourcemap: true,
     manualChunks: layerOf,
-    chunkFileNames: 'layers/[name].js',
+    entryFileNames: `[name].${extension}`,
+    chunkFileNames: `layers/[name].${extension}`,
     hoistTransitiveImports: false,
     minifyInternalExports: false,
   });
+  await build.write({ ...layout('js'), sourcemap: true });
+  // For Jest, which cannot require an ES module. Only it should take these files, or a program that
+  // both imports and requires would have each class twice. So in `exports`, Node stops at
+  // `module-sync`, and bundlers pass `node-addons` by.
+  await build.write({ ...layout('cjs'), format: 'cjs' });
+  copyFileSync(join(root, 'dist/lib/io/packages.cjs'), packages);
+  await copyMime(join(dir, 'layers/mime.cjs'));
 }

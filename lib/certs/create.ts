@@ -5,7 +5,7 @@ import { isIPv4, isIPv6 } from 'node:net';
 import { domainToASCII } from 'node:url';
 import { promisify } from 'node:util';
 import { invalidArgument, messageOf, WireError } from '../../parser/errors.js';
-import type { AltName } from './x509.js';
+import { type AltName, signCertificate } from './x509.js';
 
 /** A certificate and its private key, as the `tls` options take them. */
 export interface CertificatePair {
@@ -50,10 +50,8 @@ export async function createCertificate(
   const issuer = options.issuer === undefined ? undefined : readIssuer(options.issuer);
 
   const crypto = process.getBuiltinModule('node:crypto');
-  const [{ signCertificate }, { publicKey, privateKey }] = await Promise.all([
-    import('./x509.js'),
-    promisify(crypto.generateKeyPair)('rsa', { modulusLength: 2048 }),
-  ]);
+  const generate = promisify(crypto.generateKeyPair);
+  const { publicKey, privateKey } = await generate('rsa', { modulusLength: 2048 });
   const firstHost = typeof altNames[0] === 'string' ? altNames[0] : hosts[0];
   const der = signCertificate({
     // Issuers are looked up by name, so no two CAs may share one.

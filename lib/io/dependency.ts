@@ -2,30 +2,31 @@
 // Not by import(), which a synchronous call cannot wait for.
 
 import fs from 'node:fs';
+import packages from './packages.cjs';
 import { fileError, systemCode } from './system-error.js';
 
-/**
- * `bundled` is `() => require(name)` with the name written out, for a bundler to resolve.
- * A load that fails is FILE, and is tried again on the next use.
- */
-export function dependency<T>(name: string, bundled: () => T): () => T {
+type Name = keyof typeof packages;
+
+/** A load that fails is FILE, and is tried again on the next use. */
+export function dependency<T>(name: Name, _unused?: unknown): () => T {
   let loaded: T | undefined;
   return () => {
-    loaded ??= load(name, bundled);
+    loaded ??= load(name) as T;
     return loaded;
   };
 }
 
-function load<T>(name: string, bundled: () => T): T {
+function load(name: Name): unknown {
+  // In its ES modules, esbuild leaves a package's require('buffer') to a global `require`.
+  const lends = !('require' in globalThis);
   try {
     checkDescriptors();
-    return process.getBuiltinModule('node:module').createRequire(import.meta.url)(name);
+    if (lends) Reflect.set(globalThis, 'require', process.getBuiltinModule);
+    return packages[name]();
   } catch (error) {
-    try {
-      return bundled();
-    } catch {
-      throw fileError(error, 'load', `the package ${name}`);
-    }
+    throw fileError(error, 'load', `the package ${name}`);
+  } finally {
+    if (lends) Reflect.deleteProperty(globalThis, 'require');
   }
 }
 
