@@ -110,9 +110,26 @@ export function invalidArgument(message: string): WireError {
   return new WireError('INVALID_ARGUMENT', message);
 }
 
+/** The type of `value` in words, such as 'a string', 'an Array' or 'null'. */
+export function typeName(value: unknown): string {
+  if (value === undefined || value === null) return String(value);
+  const tag = Object.prototype.toString.call(value).slice('[object '.length, -1);
+  const name = typeof value === 'object' && tag !== 'Object' ? tag : typeof value;
+  return `${/^[aeio]/i.test(name) ? 'an' : 'a'} ${name}`;
+}
+
+/** "port must be a number, not the string "80"". It quotes short text: for secrets, use `typeName`. */
+export function wrongValue(name: string, wanted: string, value: unknown): WireError {
+  let found = typeName(value);
+  if (typeof value === 'number' || typeof value === 'boolean') found = String(value);
+  if (typeof value === 'string' && value.length <= 40)
+    found = `the string ${JSON.stringify(value)}`;
+  return invalidArgument(`${name} must be ${wanted}, not ${found}`);
+}
+
 /** A count of bytes or things that the caller gave, checked; `fallback` if none was given. */
 export function countOption(name: string, value: number | undefined, fallback: number): number {
   if (value === undefined) return fallback;
   if (value === Infinity || (Number.isSafeInteger(value) && value >= 0)) return value;
-  throw invalidArgument(`${name} must be a whole number, 0 or more, not ${String(value)}`);
+  throw wrongValue(name, 'a whole number, 0 or more', value);
 }

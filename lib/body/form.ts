@@ -1,7 +1,13 @@
 // A multipart/form-data body, which is encoded as it is read.
 
 import { basename } from 'node:path';
-import { countOption, invalidArgument, isBytes } from '../../parser/errors.js';
+import {
+  countOption,
+  invalidArgument,
+  isBytes,
+  typeName,
+  wrongValue,
+} from '../../parser/errors.js';
 import { viewOf } from '../../parser/http/bytes.js';
 import {
   formClosing,
@@ -9,6 +15,7 @@ import {
   partHeadEnd,
   partOpening,
 } from '../../parser/multipart/serialize.js';
+import { bytesOf, optionChecker } from '../io/arguments.js';
 import { checkSource, type Source, sizeOf } from '../io/source.js';
 import { type Content, FileContent, SourceContent } from './form-content.js';
 import { BINARY_TYPE, typeOfName } from './media-type.js';
@@ -33,6 +40,17 @@ type Piece = string | Uint8Array | Content;
 /** Things in memory up to this size are gathered into chunks of about this size. */
 const GATHER_BYTES = 64 * 1024;
 
+const checkFormOptions = optionChecker<{ boundary?: string }>('new Form', { boundary: true });
+const checkFieldOptions = optionChecker<{ contentType?: string }>('form.field', {
+  contentType: true,
+});
+const FILE_OPTIONS = { filename: true, contentType: true } as const;
+const checkFileOptions = optionChecker<FormFileOptions>('form.file', FILE_OPTIONS);
+const checkDataOptions = optionChecker<FormDataOptions>('form.data', {
+  ...FILE_OPTIONS,
+  size: true,
+});
+
 let randomUUID: (() => string) | undefined;
 
 /** A form to upload. Iterating it gives its bytes, in chunks that are yours to keep. */
@@ -47,6 +65,7 @@ export class Form implements AsyncIterable<Buffer> {
 
   /** The boundary is random unless given; a given one must not occur in any part. */
   constructor(options: { boundary?: string } = {}) {
+    checkFormOptions(options);
     randomUUID ??= process.getBuiltinModule('node:crypto').randomUUID;
     this.#boundary = options.boundary ?? randomUUID();
     this.#boundaryIsRandom = this.#boundary !== options.boundary;
@@ -56,7 +75,7 @@ export class Form implements AsyncIterable<Buffer> {
   /** The form that a browser would send for `data`: line ends in names and text become CRLF. */
   static from(data: FormData): Form {
     if (typeof data?.[Symbol.iterator] !== 'function' || typeof data.getAll !== 'function') {
-      throw invalidArgument('Form.from takes a FormData');
+      throw invalidArgument(`Form.from takes a FormData, not ${typeName(data)}`);
     }
     const form = new Form();
     for (const [name, value] of data) {
@@ -68,10 +87,11 @@ export class Form implements AsyncIterable<Buffer> {
 
   /** Adds a text field. Its value is sent as UTF-8, with its line ends as they are. */
   field(name: string, value: string, options?: { contentType?: string }): this {
+    checkFieldOptions(options);
     const head = partOpening(this.#boundary, name) + partHeadEnd(options?.contentType);
     if (typeof value !== 'string') {
       throw invalidArgument(
-        `The value of ${JSON.stringify(name)} must be a string, not ${typeof value}`,
+        `The value of ${JSON.stringify(name)} must be a string, not ${typeName(value)}`,
       );
     }
     this.#checkNoBoundary(name, value);
@@ -85,7 +105,8 @@ export class Form implements AsyncIterable<Buffer> {
 
   /** Adds a file from disk. It is not opened until the form is measured or read. */
   file(name: string, path: string, options: FormFileOptions = {}): this {
-    if (typeof path !== 'string') throw invalidArgument("A file's path must be a string");
+    if (typeof path !== 'string') throw wrongValue("A file's path", 'a string', path);
+    checkFileOptions(options);
     const { filename = basename(path), contentType } = options;
     return this.#addFile(name, filename, contentType, new FileContent(path));
   }
@@ -93,15 +114,17 @@ export class Form implements AsyncIterable<Buffer> {
   /** Adds a file that is not on disk. Bytes are not copied now: leave them unchanged until sent. */
   data(name: string, content: Source, options: FormDataOptions = {}): this {
     checkSource('content', content);
+    checkDataOptions(options);
+    const source = bytesOf(content) ?? content;
     const actual = sizeOf(content);
     const declared = countOption('size', options.size, actual ?? Infinity);
     const size = declared === Infinity ? actual : declared;
     const blob: Partial<File> = actual === undefined ? {} : Object(content);
     const { filename = blob.name ?? 'blob', contentType = blob.type || undefined } = options;
-    const inMemory = typeof content === 'string' || isBytes(content);
-    if (inMemory) this.#checkNoBoundary(name, content);
-    const isSmall = inMemory && size === actual && content.length <= GATHER_BYTES;
-    const piece = isSmall ? content : new SourceContent(name, content, size);
+    const inMemory = typeof source === 'string' || isBytes(source);
+    if (inMemory) this.#checkNoBoundary(name, source);
+    const isSmall = inMemory && size === actual && source.length <= GATHER_BYTES;
+    const piece = isSmall ? source : new SourceContent(name, source, size);
     return this.#addFile(name, filename, contentType, piece);
   }
 

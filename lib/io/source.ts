@@ -1,12 +1,13 @@
 // The kinds of thing that can be sent, seen as chunks of bytes.
 
 import type { Readable } from 'node:stream';
-import { callbackError, invalidArgument, isBytes, WireError } from '../../parser/errors.js';
+import { callbackError, invalidArgument, typeName, WireError } from '../../parser/errors.js';
+import { type Binary, bytesOf, isBinary } from './arguments.js';
 import { ignore } from './wait.js';
 
 /** Bytes to send. A function is called for each attempt, so it can be sent more than once. */
 export type Source =
-  string | Uint8Array | Blob | AsyncIterable<Uint8Array> | (() => AsyncIterable<Uint8Array>);
+  string | Binary | Blob | AsyncIterable<Uint8Array> | (() => AsyncIterable<Uint8Array>);
 
 // By shape: touching the global Blob would load Node's implementation of it.
 function isBlob(source: unknown): source is Blob {
@@ -21,7 +22,7 @@ function isAsyncIterable(source: unknown): source is AsyncIterable<Uint8Array> {
 /** Whether it can be read from its start any number of times. */
 export function isReplayable(source: Source): boolean {
   return (
-    typeof source === 'string' || typeof source === 'function' || isBytes(source) || isBlob(source)
+    typeof source === 'string' || typeof source === 'function' || isBinary(source) || isBlob(source)
   );
 }
 
@@ -29,14 +30,14 @@ export function isReplayable(source: Source): boolean {
 export function checkSource(name: string, source: Source): void {
   if (isReplayable(source) || isAsyncIterable(source)) return;
   throw invalidArgument(
-    `${name} must be a string, bytes, a Blob, an async iterable or a function that returns one`,
+    `${name} must be a string, bytes, a Blob, an async iterable or a function that returns one, not ${typeName(source)}`,
   );
 }
 
 /** Its size in bytes, if that is known without reading it. */
 export function sizeOf(source: Source): number | undefined {
   if (typeof source === 'string') return Buffer.byteLength(source);
-  if (isBytes(source)) return source.length;
+  if (isBinary(source)) return source.byteLength;
   return isBlob(source) ? source.size : undefined;
 }
 
@@ -46,8 +47,8 @@ export async function* chunksOf(source: Source): AsyncGenerator<Uint8Array, void
   try {
     for await (const chunk of open(source)) {
       // Node's streams yield strings once they have an encoding.
-      const bytes = typeof chunk === 'string' ? Buffer.from(chunk) : chunk;
-      if (!isBytes(bytes)) throw invalidArgument('A body must yield bytes');
+      const bytes = typeof chunk === 'string' ? Buffer.from(chunk) : bytesOf(chunk);
+      if (!bytes) throw invalidArgument(`A body must yield bytes, not ${typeName(chunk)}`);
       if (bytes.length > 0) yield bytes;
     }
   } catch (thrown) {
@@ -55,8 +56,8 @@ export async function* chunksOf(source: Source): AsyncGenerator<Uint8Array, void
   }
 }
 
-function open(source: Source): AsyncIterable<Uint8Array> | (string | Uint8Array)[] {
-  if (typeof source === 'string' || isBytes(source)) return [source];
+function open(source: Source): AsyncIterable<Uint8Array> | (string | Binary)[] {
+  if (typeof source === 'string' || isBinary(source)) return [source];
   if (typeof source === 'function') return source();
   return isBlob(source) ? source.stream() : source;
 }

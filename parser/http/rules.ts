@@ -1,7 +1,18 @@
 // What one parser accepts, and how it refuses the rest.
 
 import { countOption, ParseError, type ParseErrorCode } from '../errors.js';
-import type { ResponseParserOptions } from './types.js';
+import type { ParserOptions, ResponseParserOptions } from './types.js';
+
+/** The parser's limits among `options`. A bad one throws now, and not with the first connection. */
+export function parserLimits({
+  maxHeadBytes,
+  maxFields,
+  maxChunkLineBytes,
+}: ParserOptions): ParserOptions {
+  const limits = { maxHeadBytes, maxFields, maxChunkLineBytes };
+  for (const [name, value] of Object.entries(limits)) countOption(name, value, 0);
+  return limits;
+}
 
 export class Rules {
   readonly isRequest: boolean;

@@ -1,19 +1,23 @@
 // Turns heads and chunk framing into latin1 text, refusing whatever would change their meaning.
 // Errors never repeat the text that they refuse: it may hold credentials.
 
-import { invalidArgument, type WireError } from '../errors.js';
+import { invalidArgument, typeName, type WireError, wrongValue } from '../errors.js';
 import { reasonPhrase } from './reasons.js';
 import { isToken, trimBlanks } from './tokens.js';
 
+/** What can be sent as text. A field whose value is `undefined` is left out. */
+type FieldValue = string | number | bigint | boolean | URL | Date | undefined;
+
 /** Fields to send: an object, pairs (a `Map`, `Headers` or `Fields`), or lines of `Name: value`. */
-export type HeadersInit = Record<string, string | string[]> | Iterable<[string, string]> | string;
+export type HeadersInit =
+  Record<string, FieldValue | readonly FieldValue[]> | Iterable<[string, FieldValue]> | string;
 
 const NOT_TEXT = /[^\t\x20-\x7e\x80-\xff]/; // RFC 9110 §5.5 and RFC 9112 §4
 const NOT_TARGET = /[^\x21-\x7e\x80-\xff]/;
 
 function refusal(what: string, text: unknown, allows: (character: string) => boolean): WireError {
   if (typeof text !== 'string') {
-    return invalidArgument(`${what} must be a string, not ${text === null ? text : typeof text}`);
+    return invalidArgument(`${what} must be a string, not ${typeName(text)}`);
   }
   if (text === '') return invalidArgument(`${what} must not be empty`);
   const index = text.split('').findIndex((character) => !allows(character));
@@ -38,7 +42,7 @@ export function checkMethod(method: string): string {
 }
 
 /** Returns `target` if it can stand in a request line (RFC 9112 §3.2). */
-function checkTarget(target: string): string {
+export function checkTarget(target: string): string {
   if (typeof target === 'string' && isTarget(target)) return target;
   throw refusal('The request target', target, isTarget);
 }
@@ -52,20 +56,34 @@ export function checkReason(reason: string): string {
 /** Returns `status` if it has three digits (RFC 9112 §4). */
 export function checkStatus(status: number): number {
   if (Number.isInteger(status) && status >= 100 && status <= 999) return status;
-  throw invalidArgument('The status must be a whole number from 100 to 999');
+  throw wrongValue('The status', 'a whole number from 100 to 999', status);
 }
 
 function checkVersion(version: string): string {
   if (version === '1.1' || version === '1.0') return version;
-  throw invalidArgument("The version must be '1.0' or '1.1'");
+  throw wrongValue('The version', "'1.0' or '1.1'", version);
 }
 
-/** Checks a field, and returns its value as a string: JavaScript callers often pass numbers. */
+/** The text of a value that has one of its own, unlike NaN or `[object Object]`; else the value. */
+function textOf(value: unknown): unknown {
+  if (typeof value === 'boolean' || typeof value === 'bigint' || Number.isFinite(value)) {
+    return String(value);
+  }
+  if (typeof value !== 'object' || Array.isArray(value) || ArrayBuffer.isView(value)) return value;
+  const date = value as Date | null;
+  // RFC 9110 §5.6.7.
+  if (typeof date?.toUTCString === 'function')
+    return Number.isNaN(+date) ? value : date.toUTCString();
+  const text = value?.toString?.();
+  return typeof text === 'string' && !text.startsWith('[object ') ? text : value;
+}
+
+/** Checks a field, and returns its value as a string. */
 function checkField(name: string, value: unknown): string {
   if (typeof name !== 'string' || !isToken(name)) throw refusal('A field name', name, isToken);
-  if (typeof value === 'string' && isText(value)) return value;
-  if (Number.isFinite(value)) return String(value);
-  throw refusal(`The value of ${name}`, value, isText);
+  const text = typeof value === 'string' ? value : textOf(value);
+  if (typeof text === 'string' && isText(text)) return text;
+  throw refusal(`The value of ${name}`, text, isText);
 }
 
 /** One validated field line, with its CRLF. */
@@ -81,8 +99,12 @@ function splitLine(line: string): [string, string] {
 }
 
 function addField(pairs: [string, string][], name: string, value: unknown): void {
-  if (!Array.isArray(value)) pairs.push([name, checkField(name, value)]);
-  else for (const each of value) pairs.push([name, checkField(name, each)]);
+  if (value !== undefined) pairs.push([name, checkField(name, value)]);
+}
+
+function addFields(pairs: [string, string][], name: string, value: unknown): void {
+  if (!Array.isArray(value)) addField(pairs, name, value);
+  else for (const each of value) addField(pairs, name, each);
 }
 
 /** The fields of `init` as new, validated pairs, in the order and case given. */
@@ -91,7 +113,7 @@ export function headerPairs(init: HeadersInit): [string, string][] {
     return headerPairs(init.split(/\r?\n/).filter(Boolean).map(splitLine));
   }
   if (typeof init !== 'object' || init === null) {
-    throw invalidArgument('headers must be an object, a list of pairs or a string');
+    throw wrongValue('headers', 'an object, a list of pairs or a string', init);
   }
   const pairs: [string, string][] = [];
   if (Symbol.iterator in init) {
@@ -99,10 +121,10 @@ export function headerPairs(init: HeadersInit): [string, string][] {
       if (!Array.isArray(pair) || pair.length !== 2) {
         throw invalidArgument('Each entry of headers must be a [name, value] pair');
       }
-      addField(pairs, pair[0], pair[1]);
+      addFields(pairs, pair[0], pair[1]);
     }
   } else {
-    for (const name of Object.keys(init)) addField(pairs, name, init[name]);
+    for (const name of Object.keys(init)) addFields(pairs, name, init[name]);
   }
   return pairs;
 }

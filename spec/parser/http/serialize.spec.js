@@ -102,7 +102,7 @@ for (const [place, kind, write, wireOf] of PLACES) {
       refused(() => write('a\u010d\u010a')),
       /U\+010D \(at index 1\).*latin1/,
     );
-    for (const wrong of ['a\n', null, {}, true]) refused(() => write(wrong));
+    for (const wrong of ['a\n', null, {}, Symbol()]) refused(() => write(wrong));
   });
 }
 
@@ -119,7 +119,7 @@ test('what is missing or malformed is refused', () => {
     ['ab'],
     [['A']],
     { '': '1' },
-    { A: undefined },
+    { A: Symbol() },
     { A: ['1', '\n'] },
     { A: Number.NaN },
   ];
