@@ -1,9 +1,7 @@
-// Media types: choosing one for a file name or for content, and reading text by one.
+// Media types: choosing one for a file name or for content.
 
 import { isUtf8 } from 'node:buffer';
-import { WireError } from '../../parser/errors.js';
 import { viewOf } from '../../parser/http/bytes.js';
-import { parseMediaType } from '../../parser/multipart/parameters.js';
 import { dependency } from '../io/dependency.js';
 
 /** The type of content about which nothing is known (RFC 2046 §4.5.1). */
@@ -19,8 +17,6 @@ const NOT_TEXT = /[\0-\x08\x0b\x0e-\x1a\x1c-\x1f]/;
 const JSON_STEP =
   /\s*(?:[[{]|(?:"(?:[^"\\\n]|\\.)*"|-?\d[\d.eE+-]*|true|false|null|[\]}])\s*(?:[,:]|(?=[\]}])|$))/y;
 const CUT_JSON_VALUE = /^\s*(?:"(?:[^"\\\n]|\\.)*\\?|-|[a-z]{0,4})$/;
-/** The characters of windows-1252 for the bytes 0x80 to 0x9F, where it differs from latin1. */
-const WINDOWS_1252 = '€\x81‚ƒ„…†‡ˆ‰Š‹Œ\x8dŽ\x8f\x90‘’“”•–—˜™š›œ\x9džŸ';
 
 const mime = dependency<typeof import('mime')>('mime', () => require('mime'));
 
@@ -93,29 +89,4 @@ function isXml(start: string, tail: string): boolean {
   return tail.endsWith(`</${root}>`) || (tail.endsWith('/>') && !start.includes('<', 1));
 }
 
-/** Decodes by the byte-order mark, else by the charset of `contentType`, else as UTF-8. */
-export function decodeText(bytes: Uint8Array, contentType: string | undefined): string {
-  const view = viewOf(bytes);
-  if (view[0] === 0xef && view[1] === 0xbb && view[2] === 0xbf) return view.toString('utf8', 3);
-  const charset = charsetOf(view, contentType);
-  if (/^utf-?8$/i.test(charset)) return view.toString();
-  let decoder: InstanceType<typeof TextDecoder>;
-  try {
-    decoder = new TextDecoder(charset);
-  } catch (cause) {
-    const shown = JSON.stringify(charset.slice(0, 40));
-    throw new WireError('DECODE', `The text is in an unknown charset, ${shown}`, { cause });
-  }
-  if (decoder.encoding !== 'windows-1252') return decoder.decode(view);
-  // Some releases of Node decode this one as plain latin1.
-  return view
-    .toString('latin1')
-    .replace(/[\x80-\x9f]/g, (c) => WINDOWS_1252[c.charCodeAt(0) - 0x80]);
-}
-
-function charsetOf(bytes: Uint8Array, contentType: string | undefined): string {
-  if (bytes[0] === 0xff && bytes[1] === 0xfe) return 'utf-16le';
-  if (bytes[0] === 0xfe && bytes[1] === 0xff) return 'utf-16be';
-  if (!contentType?.includes(';')) return 'utf-8';
-  return parseMediaType(contentType).parameters.get('charset') || 'utf-8';
-}
+export { decodeText } from './text.js';

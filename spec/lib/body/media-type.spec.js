@@ -117,8 +117,9 @@ test('windows-1252 agrees with iconv-lite on every byte that it assigns', () => 
   }
 });
 
-test('an unknown charset is DECODE', async () => {
-  await fails(() => decodeText(Buffer.from('a'), 'a/b; charset=klingon'), 'DECODE', /"klingon"/);
+test('an unknown charset is read as UTF-8, and is DECODE if it is not that', async () => {
+  assert.equal(decodeText(Buffer.from('é'), 'a/b; charset=klingon'), 'é');
+  await fails(() => decodeText(Buffer.of(0xe9), 'a/b; charset=klingon'), 'DECODE', /"klingon"/);
 });
 
 test.run();
