@@ -2,7 +2,6 @@
 
 import { types } from 'node:util';
 import { isBytes } from '../../parser/errors.js';
-import { View } from '../../parser/http/bytes.js';
 
 /** Bytes in any container: a Buffer, any typed array, a DataView or an ArrayBuffer. */
 export type Binary = ArrayBufferView | ArrayBufferLike;
@@ -17,8 +16,9 @@ export function bytesOf(value: Binary): Uint8Array;
 export function bytesOf(value: unknown): Uint8Array | undefined;
 export function bytesOf(value: unknown): Uint8Array | undefined {
   if (isBytes(value)) return value;
-  if (ArrayBuffer.isView(value)) return new View(value.buffer, value.byteOffset, value.byteLength);
-  return isBinary(value) ? new View(value as ArrayBufferLike, 0, value.byteLength) : undefined;
+  if (ArrayBuffer.isView(value))
+    return Buffer.from(value.buffer, value.byteOffset, value.byteLength);
+  return isBinary(value) ? Buffer.from(value as ArrayBufferLike) : undefined;
 }
 
 /** Every name in `T`. The compiler refuses a list with one too few or too many. */
