@@ -3,8 +3,13 @@
 
 import { performance } from 'node:perf_hooks';
 import { afterPoll, alarmFor } from './loop.js';
+import { type Turn, thisTurn } from './turn.js';
 
 const LONGEST_DELAY_MS = 2 ** 31 - 1;
+/** A timeout that is noticed this late means that our own loop was blocked. */
+const BLOCKED_MS = 100;
+/** The peer may have been waiting for us meanwhile, as in a handshake, so it gets this much more. */
+const AFTER_BLOCK_MS = 1000;
 
 /** Ordered by `wakeAt`. */
 const heap: Timer[] = [];
@@ -23,18 +28,27 @@ export class Timer {
   wakeAt = Infinity;
   /** Its place in the heap, or -1. */
   index = -1;
+  /** For a silence: the turn from whose end it counts. */
+  #turn: Turn | undefined;
+  #silenceMs = 0;
 
   constructor(readonly owner: { onTimeout(): void }) {}
 
   /** Fires once, `delayMs` from now, in place of any earlier setting. */
   start(delayMs: number): void {
-    const deadline = now() + delayMs;
-    this.deadline = deadline;
-    if (deadline >= this.wakeAt) return;
-    this.wakeAt = deadline;
-    if (this.index < 0) this.index = heap.push(this) - 1;
-    settle(this);
-    if (deadline < alarmAt) setAlarm(deadline);
+    this.#turn = undefined;
+    this.#set(now() + delayMs);
+  }
+
+  /**
+   * Like `start`, for a wait on the peer. It counts from the end of this turn, when our own bytes
+   * have left, so that a blocked loop is never taken for the peer's silence.
+   */
+  startSilence(delayMs: number): void {
+    const turn = thisTurn();
+    this.#turn = turn;
+    this.#silenceMs = delayMs;
+    this.#set(turn.startedAt + delayMs);
   }
 
   /** Like `stop`, but cheaper when `start` soon follows: the clock keeps its reference. */
@@ -52,6 +66,32 @@ export class Timer {
       settle(last);
     }
     this.index = -1;
+  }
+
+  /** The clock has reached `wakeAt`. */
+  wake(time: number): void {
+    if (this.#turn !== undefined && this.deadline <= time) this.#allowForBlock(this.#turn, time);
+    const { deadline } = this;
+    this.stop();
+    if (deadline <= time) this.owner.onTimeout();
+    else this.#set(deadline);
+  }
+
+  #allowForBlock({ endedAt }: Turn, time: number): void {
+    this.deadline = Math.min(endedAt, now()) + this.#silenceMs;
+    if (time - this.deadline < BLOCKED_MS) return;
+    // Only once, so that a loop that is always late still times out.
+    this.#turn = undefined;
+    this.deadline = time + Math.min(this.#silenceMs, AFTER_BLOCK_MS);
+  }
+
+  #set(deadline: number): void {
+    this.deadline = deadline;
+    if (deadline >= this.wakeAt) return;
+    this.wakeAt = deadline;
+    if (this.index < 0) this.index = heap.push(this) - 1;
+    settle(this);
+    if (deadline < alarmAt) setAlarm(deadline);
   }
 }
 
@@ -88,18 +128,7 @@ function ring(): void {
 
 function expire(time: number): void {
   try {
-    while (heap.length > 0 && heap[0].wakeAt <= time) {
-      const timer = heap[0];
-      if (timer.deadline <= time) {
-        timer.stop();
-        timer.owner.onTimeout();
-      } else if (timer.deadline === Infinity) {
-        timer.stop();
-      } else {
-        timer.wakeAt = timer.deadline;
-        settle(timer);
-      }
-    }
+    while (heap.length > 0 && heap[0].wakeAt <= time) heap[0].wake(time);
   } finally {
     alarmAt = Infinity;
     if (heap.length > 0) setAlarm(heap[0].wakeAt);

@@ -8,6 +8,11 @@ export class Context extends AsyncResource {
   constructor() {
     super('Wirelathe');
   }
+
+  /** Calls `work` in a copy of this context, so that its `enterWith` cannot change this one. */
+  runCopy(work: () => void): void {
+    this.runInAsyncScope(() => new Context().runInAsyncScope(work));
+  }
 }
 
 /** `callback`, made to run in the context that is current now. */

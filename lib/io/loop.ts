@@ -47,3 +47,10 @@ export function alarmFor(ring: () => void): (delayMs: number) => void {
     idle.setTimeout(delayMs);
   };
 }
+
+/** Keeps the process alive until `work` has settled, as our timeouts never do. */
+export function keepingAlive<T>(work: Promise<T>): Promise<T> {
+  const { port1 } = new (process.getBuiltinModule('node:worker_threads').MessageChannel)();
+  port1.on('message', () => {});
+  return work.finally(() => port1.close());
+}

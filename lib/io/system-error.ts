@@ -26,6 +26,11 @@ export function systemCode(error: unknown): string {
   return String((error as NodeJS.ErrnoException | undefined)?.code ?? '');
 }
 
+/** Whether the connection broke before the peer had ended its side. After that, it is EPIPE. */
+export function isCut(error: unknown): boolean {
+  return /^E(CONNRESET|CONNABORTED|TIMEDOUT|HOSTUNREACH|NETUNREACH)$/.test(systemCode(error));
+}
+
 /** OpenSSL's messages carry source positions; its `reason` is the readable part. */
 export function tlsReason(error: unknown): string {
   const message = messageOf(error);

@@ -92,7 +92,7 @@ export class Watch {
 
   /** Something happened: the silence starts again. */
   touch(): void {
-    if (this.timeoutMs !== Infinity) this.#timer.start(this.timeoutMs);
+    if (this.timeoutMs !== Infinity) this.#timer.startSilence(this.timeoutMs);
   }
 
   stop(): void {

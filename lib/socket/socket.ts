@@ -12,6 +12,7 @@ import { Reader } from '../io/reader.js';
 import { abandon, checkSource, chunksOf, exactly, type Source, sizeOf } from '../io/source.js';
 import { canceledError, checkWait, durationOption, handled, type Wait } from '../io/wait.js';
 import type { Address } from './address.js';
+import { isAlone } from './link/batch.js';
 import { duplexOf } from './link/duplex.js';
 import { Link } from './link/link.js';
 import { Sending } from './link/send.js';
@@ -157,6 +158,19 @@ export class Socket extends Reader implements AsyncDisposable {
     } catch (error) {
       return rejection(error);
     }
+  }
+
+  /**
+   * @internal A server has queued a whole reply. It leaves now, unless it can leave together with
+   * others: those of this turn's other requests, or with `hasMore`, this connection's next.
+   */
+  sendReply(hasMore: boolean): void {
+    if (!hasMore && isAlone()) this.#link.outbox.sendNow();
+  }
+
+  /** @internal Whether any byte has yet to reach the operating system, or never will. */
+  get hasUnsent(): boolean {
+    return this.#link.outbox.hasUnsent;
   }
 
   /** Sends all of `source` and gives the count. With `length`, any other size is `LENGTH_MISMATCH`. */

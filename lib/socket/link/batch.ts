@@ -1,9 +1,12 @@
-// The end of a turn of the event loop: first every small read of that turn is delivered, then
-// every small write is sent. A system call evicts our code from the processor's caches, so doing
-// the work of many connections between no calls at all is markedly cheaper (bench case `server`).
+// Small reads and writes that wait for the end of the turn. A system call evicts our code from the
+// processor's caches, so doing the work of many connections between no calls at all is markedly
+// cheaper (bench case `server`).
 
-import { AsyncResource } from 'node:async_hooks';
-import { atTurnEnd } from '../../io/loop.js';
+import { now } from '../../io/clock.js';
+import { thisTurn, turnWork } from '../../io/turn.js';
+
+/** Writes that have waited this long leave before anybody else's code is called. */
+const LONGEST_WAIT_MS = 1;
 
 export interface Arrival {
   /** `start` and `length` say which bytes are due. */
@@ -17,22 +20,15 @@ export interface Departure {
 const arrivals: { to: Arrival; start: number; length: number }[] = [];
 let delivered = 0;
 let departures: Departure[] = [];
-let isScheduled = false;
+let overdueAt = Infinity;
+let isExiting = false;
 
-// Otherwise every connection would run under the AsyncLocalStorage context of the turn's first.
-const neutral = new AsyncResource('WirelatheBatch');
-
-function schedule(): void {
-  // Two callbacks, so that promises settle in between and async handlers' replies leave too.
-  atTurnEnd(deliverAll);
-  atTurnEnd(sendAll);
-}
-
-function scheduleOnce(): void {
-  if (isScheduled) return;
-  isScheduled = true;
-  neutral.runInAsyncScope(schedule);
-}
+turnWork.deliver = deliverAll;
+turnWork.send = sendAll;
+process.on('exit', () => {
+  isExiting = true;
+  sendAll();
+});
 
 /** Where the bytes of the last arrival end; 0 when none is waiting. */
 export function arrivedTo(): number {
@@ -42,7 +38,7 @@ export function arrivedTo(): number {
 
 export function deliverLater(to: Arrival, start: number, length: number): void {
   arrivals.push({ to, start, length });
-  scheduleOnce();
+  thisTurn();
 }
 
 /** Also called early, by a connection whose next event must not overtake its bytes. */
@@ -50,18 +46,35 @@ export function deliverAll(): void {
   while (delivered < arrivals.length) {
     const { to, start, length } = arrivals[delivered++];
     to.deliver(start, length);
+    sendOverdue();
   }
   arrivals.length = delivered = 0;
 }
 
 export function sendLater(departure: Departure): void {
-  departures.push(departure);
-  scheduleOnce();
+  if (departures.push(departure) === 1) overdueAt = now() + LONGEST_WAIT_MS;
+  // Another 'exit' listener is writing, and there will be no later.
+  if (isExiting) sendAll();
+  else thisTurn();
+}
+
+export function sendOverdue(): void {
+  if (departures.length > 0 && now() >= overdueAt) sendAll();
+}
+
+/** A server calls this before each handler, which may keep the loop for long. */
+export function beforeHandler(): void {
+  thisTurn().handlers++;
+  sendOverdue();
+}
+
+/** Whether this turn has no other request whose reply could leave together with one that is ready. */
+export function isAlone(): boolean {
+  return delivered === arrivals.length && thisTurn().handlers <= 1;
 }
 
 function sendAll(): void {
   const due = departures;
   departures = [];
-  isScheduled = false;
   for (const departure of due) departure.sendBatch();
 }

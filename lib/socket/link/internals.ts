@@ -1,13 +1,14 @@
-// Every use of Node's internals. Each is detected at run time, and Transport is the fallback.
+// The sockets' uses of Node's internals. Each is detected at run time, and Transport is the fallback.
 // WIRELATHE_PUBLIC_API=1 forces the fallback.
 
 import fs from 'node:fs';
 import net from 'node:net';
 import type { Duplex } from 'node:stream';
-import { systemCode } from '../../io/system-error.js';
+import { atTurnEnd } from '../../io/loop.js';
+import { isCut, systemCode } from '../../io/system-error.js';
 import { type Arrival, arrivedTo, deliverAll, deliverLater } from './batch.js';
 import { type TcpOptions, tune } from './tcp-options.js';
-import { type Carried, sliceOf, TRANSPORT, Transport } from './transport.js';
+import { type Carried, sliceOf, TRANSPORT, Transport, writeError } from './transport.js';
 
 const READ_BUFFER_BYTES = 256 * 1024;
 /** Reads up to this size wait for the end of the turn; a larger one is not worth its copy. */
@@ -28,7 +29,20 @@ function handleOf(owner: net.Socket | net.Server): Handle | undefined {
 function internalsAllowed(): boolean {
   // Bun and Deno imitate Node's handles only in part.
   const { bun, deno } = process.versions;
-  return !bun && !deno && process.env.WIRELATHE_PUBLIC_API !== '1';
+  if (bun || deno || process.env.WIRELATHE_PUBLIC_API === '1') return false;
+  // A mock or a tracer that has patched node:net expects the bytes to pass through it.
+  const { prototype } = net.Socket;
+  return !Object.hasOwn(prototype, 'write') && isNodesOwn(prototype._write, '._writeGeneric(');
+}
+
+/** Most patches, such as nock's, leave accepted connections alone. */
+function isDialingPatched(): boolean {
+  return !isNodesOwn(net.Socket.prototype.connect, 'lookupAndConnect(');
+}
+
+/** By its source, since the patch may be older than this module. */
+function isNodesOwn(method: unknown, mark: string): boolean {
+  return Function.prototype.toString.call(method).includes(mark);
 }
 
 // Every plain socket reads into the end of this one buffer, so an idle connection owns none. Small
@@ -84,10 +98,16 @@ abstract class DirectTransport extends Transport {
       super.confirmEnd();
       return;
     }
+    // The write in flight may have fetched the error, and has yet to report it.
+    if (this.busy && this.stream.writable) atTurnEnd(() => this.#confirmEnd());
+    else this.#confirmEnd();
+  }
+
+  #confirmEnd(): void {
     try {
-      this.probe();
+      if (this.fd >= 0) this.probe();
     } catch (error) {
-      if (systemCode(error) === 'ECONNRESET') {
+      if (isCut(error)) {
         this.onClose(error);
         return;
       }
@@ -115,6 +135,7 @@ class SecureTransport extends DirectTransport {
 /** Plain TCP or a Unix socket. */
 class PlainTransport extends DirectTransport implements Arrival {
   #readsWaiting = 0;
+  #mayHaveLostError = false;
 
   constructor(stream: net.Socket) {
     super(stream, stream);
@@ -165,13 +186,27 @@ class PlainTransport extends DirectTransport implements Arrival {
       if (!/^(EAGAIN|ENOBUFS)$/.test(systemCode(error))) throw error;
     }
     if (sent === data.length) return sent;
-    return sent + super.write(typeof data === 'string' ? data.slice(sent) : data.subarray(sent));
+    this.#mayHaveLostError = sent > 0;
+    sent += super.write(typeof data === 'string' ? data.slice(sent) : data.subarray(sent));
+    this.#mayHaveLostError = false;
+    return sent;
+  }
+
+  // After a short write `writeSync` tries again, and drops the error of that second call. If the
+  // very next write finds the connection dead, a reset is what was dropped.
+  protected override written(error: unknown): void {
+    const wasReset = this.#mayHaveLostError && systemCode(error) === 'EPIPE';
+    super.written(wasReset ? writeError('ECONNRESET') : error);
+  }
+
+  override get isImmediate(): boolean {
+    return this.fd >= 0;
   }
 }
 
 /** A socket to connect, and how to make its transport once it has. */
 export function outgoingSocket(): [net.Socket, () => Transport] {
-  if (!internalsAllowed()) {
+  if (!internalsAllowed() || isDialingPatched()) {
     const stream = new net.Socket({ allowHalfOpen: true });
     return [stream, () => new Transport(stream, stream)];
   }
@@ -181,7 +216,8 @@ export function outgoingSocket(): [net.Socket, () => Transport] {
 
 /** The transport of a TLS socket, whose handshake is done. */
 export function secureTransport(stream: Duplex, wire: net.Socket | undefined): Transport {
-  return internalsAllowed() ? new SecureTransport(stream, wire) : new Transport(stream, wire);
+  const isDirect = internalsAllowed() && !isDialingPatched();
+  return isDirect ? new SecureTransport(stream, wire) : new Transport(stream, wire);
 }
 
 /** Gives `accept` each connection of a plain server that is listening, with `options` applied. */

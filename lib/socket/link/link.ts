@@ -4,7 +4,8 @@
 import { WireError } from '../../../parser/errors.js';
 import { now, Timer } from '../../io/clock.js';
 import { Inflow, type Producer } from '../../io/inflow.js';
-import { networkError, systemCode } from '../../io/system-error.js';
+import { isCut, networkError } from '../../io/system-error.js';
+import { keepingAlive } from '../../io/loop.js';
 import { handled } from '../../io/wait.js';
 import { type Address, formatAddress, NO_ADDRESS } from '../address.js';
 import { DONE, Outbox, type OutboxOwner } from './outbox.js';
@@ -100,9 +101,9 @@ export class Link implements Receiver, Producer, OutboxOwner {
   onEnd(): void {
     this.#peerEnded = true;
     this.#silent = opened(this.#silent);
-    // The kernel reports a reset only once. If a write got it, reads see a clean end.
+    // The kernel reports a broken connection only once. If a write got it, reads see a clean end.
     const cause = this.outbox.failure?.cause;
-    if (systemCode(cause) === 'ECONNRESET') this.inflow.fail(cause);
+    if (isCut(cause)) this.inflow.fail(cause);
     else this.inflow.end();
     this.#closeIfSpent();
   }
@@ -152,13 +153,16 @@ export class Link implements Receiver, Producer, OutboxOwner {
       return this.closed;
     };
     const onFailed = async (error: unknown): Promise<void> => {
-      const isCut = !hadFailed && outbox.hasUnsent;
+      const isShort = !hadFailed && outbox.hasUnsent;
       // A reset keeps the peer from taking part of the bytes for all of them.
-      this.destroy(isCut);
+      this.destroy(isShort);
       await this.closed;
-      if (isCut) throw error;
+      if (isShort) throw error;
     };
-    return handled(this.writeLock.after(finish).then(onSent, onFailed));
+    const isWaiting = this.writeLock.busy;
+    const closing = this.writeLock.after(finish).then(onSent, onFailed);
+    // The stream that is ahead may have stalled, with only its timeout to end it.
+    return handled(isWaiting ? keepingAlive(closing) : closing);
   }
 
   /** Closes now, dropping what is buffered in both directions. */

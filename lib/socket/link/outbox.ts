@@ -58,7 +58,7 @@ export class Outbox implements Departure {
   #isDue = false;
   #sending = false;
   #end: 'no' | 'queued' | 'started' | 'done' = 'no';
-  /** The last write's bytes count as `sent`, but the transport has not yet confirmed them. */
+  /** The last write's bytes count as `sent` though they are not confirmed, or were refused. */
   #unconfirmed = false;
   #burstFrom = 0;
 
@@ -92,7 +92,7 @@ export class Outbox implements Departure {
       this.addBytes(Buffer.from(text, 'latin1'));
       return;
     }
-    if (this.failure) return;
+    if (this.#refuses()) return;
     this.#batch += text;
     this.accepted += text.length;
     if (this.#batch.length >= HIGH_WATER_BYTES) {
@@ -107,12 +107,13 @@ export class Outbox implements Departure {
   /** With `lend`, the caller leaves `bytes` alone until `room` settles, which saves a copy. */
   addBytes(bytes: Uint8Array, lend = bytes.length > COPIED_BYTES): void {
     const { length } = bytes;
-    if (length <= BATCHED_BYTES) {
+    // Where a second write must wait for the loop, as in TLS, more goes into the first.
+    if (length <= (this.owner.transport.isImmediate ? BATCHED_BYTES : HIGH_WATER_BYTES)) {
       const buffer = Buffer.isBuffer(bytes) ? bytes : Buffer.from(bytes);
       this.addText(buffer.toString('latin1'));
       return;
     }
-    if (this.failure) return;
+    if (this.#refuses()) return;
     this.#seal();
     const segment = this.#append(bytes, true);
     this.accepted += length;
@@ -124,6 +125,9 @@ export class Outbox implements Departure {
   /** Resolves when the queue has room, or all that it holds now has been sent. */
   room(timeoutMs: number, wait?: Wait): Promise<void> {
     if (this.failure) return handled(Promise.reject(this.failure));
+    const { busy, isImmediate } = this.owner.transport;
+    // Behind a write in flight, bytes could not be sent at exit, though the system has room.
+    if (busy && !isImmediate && this.hasRoom) return this.#wait(Infinity, timeoutMs, wait);
     if (!this.hasRoom || this.#first) return this.#wait(this.accepted, timeoutMs, wait);
     if (this.sent - this.#burstFrom < BURST_BYTES) return DONE;
     this.#burstFrom = this.sent;
@@ -140,6 +144,11 @@ export class Outbox implements Departure {
   /** Half-closes after what is queued. */
   end(): void {
     if (this.#end === 'no') this.#end = 'queued';
+    this.#send();
+  }
+
+  /** Sends now what the transport takes. */
+  sendNow(): void {
     this.#send();
   }
 
@@ -167,6 +176,11 @@ export class Outbox implements Departure {
     this.#batch = '';
     this.#first = this.#last = undefined;
     for (const waiter of this.#waiters ?? []) this.#abandon(waiter, this.failure);
+  }
+
+  #refuses(): boolean {
+    if (this.failure) this.#unconfirmed = true;
+    return this.failure !== undefined;
   }
 
   #failed(cause: unknown): void {

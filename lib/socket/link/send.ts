@@ -3,6 +3,7 @@
 import type { WireError } from '../../../parser/errors.js';
 import { ProgressMeter, type Transfer } from '../../io/progress.js';
 import { checkWait, ignore, Watch } from '../../io/wait.js';
+import { sendOverdue } from './batch.js';
 import type { Link } from './link.js';
 
 /** Larger chunks go in pieces, so that progress and a cancel reach into them. */
@@ -44,6 +45,8 @@ export class Sending {
           const piece = chunk.subarray(at, at + PIECE_BYTES);
           outbox.addBytes(piece, true);
           await outbox.room(timeoutMs, options);
+          // A source that computes its chunks may never let the turn end.
+          sendOverdue();
           count += piece.length;
           meter?.add(piece.length);
         }

@@ -4,7 +4,7 @@ import type { Socket as NetSocket } from 'node:net';
 import type { Duplex } from 'node:stream';
 import { invalidArgument, isBytes } from '../../../parser/errors.js';
 import { atTurnEnd } from '../../io/loop.js';
-import { systemCode } from '../../io/system-error.js';
+import { isCut } from '../../io/system-error.js';
 
 /** The most that is in flight at once, and so the least progress that a write timeout can see. */
 const SLICE_BYTES = 64 * 1024;
@@ -119,6 +119,11 @@ export class Transport {
     this.stream.end((error?: unknown) => this.written(error));
   }
 
+  /** Whether a write that the system takes is over when `write` returns. */
+  get isImmediate(): boolean {
+    return false;
+  }
+
   /** Whether the stream is the system's socket itself. Any other needs `end` to close cleanly. */
   get isBare(): boolean {
     return this.stream === this.wire && !('encrypted' in this.stream);
@@ -135,14 +140,14 @@ export class Transport {
   confirmEnd(): void {
     const { stream } = this;
     const confirm = (error?: unknown): void => {
-      if (systemCode(error) !== 'ECONNRESET') this.receiver.onEnd();
+      if (!isCut(error)) this.receiver.onEnd();
     };
     if (!this.isBare || !stream.writable) confirm();
     // The write in flight fetches it before the turn is over.
     else if (this.busy) atTurnEnd(confirm);
     else stream.write(NO_BYTES, confirm);
     if (stream.writable && isDeadTls(stream)) {
-      this.failWrites(Object.assign(new Error('write EPIPE'), { code: 'EPIPE' }));
+      this.failWrites(writeError('EPIPE'));
     }
   }
 
@@ -179,4 +184,8 @@ export class Transport {
 
 export function sliceOf(data: Uint8Array): Uint8Array {
   return data.length > SLICE_BYTES ? data.subarray(0, SLICE_BYTES) : data;
+}
+
+export function writeError(code: string): Error {
+  return Object.assign(new Error(`write ${code}`), { code });
 }

@@ -2,6 +2,7 @@
 // a stream, a file or a handshake.
 
 import type { WireError } from '../../../parser/errors.js';
+import { Context } from '../../io/context.js';
 import { handled, type Task, type Wait, Watch } from '../../io/wait.js';
 
 interface Claim {
@@ -18,11 +19,12 @@ export class WriteLock {
   /** Runs `work` alone. Until it starts, only a signal applies: the call ahead keeps the time. */
   take<T>(work: () => Promise<T>, wait?: Wait): Promise<T> {
     if (!this.busy) return handled(this.#run(work));
+    const context = new Context();
     const waiting = new Promise<T>((resolve, reject) => {
       const claim: Claim = {
         start: () => {
           watch.stop();
-          resolve(this.#run(work));
+          resolve(context.runInAsyncScope(() => this.#run(work)));
         },
         fail: (error) => {
           watch.stop();

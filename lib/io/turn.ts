@@ -1,0 +1,34 @@
+// One turn of the event loop. At its end every small read is delivered, then every small write is
+// sent, and only then does a peer's silence begin.
+
+import { performance } from 'node:perf_hooks';
+import { atTurnEnd } from './loop.js';
+
+export class Turn {
+  readonly startedAt = performance.now();
+  endedAt = Infinity;
+  /** How many handlers have started in it. */
+  handlers = 0;
+}
+
+/** The socket layer's work at the end of a turn. */
+export const turnWork = { deliver(): void {}, send(): void {} };
+
+let current: Turn | undefined;
+
+/** The turn that is under way. Asking sees to it that it ends. */
+export function thisTurn(): Turn {
+  if (current !== undefined) return current;
+  current = new Turn();
+  // Two callbacks, so that promises settle in between and async handlers' replies leave too.
+  atTurnEnd(turnWork.deliver);
+  atTurnEnd(end);
+  return current;
+}
+
+function end(): void {
+  const turn = current as Turn;
+  current = undefined;
+  turnWork.send();
+  turn.endedAt = performance.now();
+}
