@@ -2,6 +2,7 @@
 // Pushing a deadline back only stores a number, so a busy connection can do it on every read.
 
 import { performance } from 'node:perf_hooks';
+import { detached } from './context.js';
 import { afterPoll, alarmFor } from './loop.js';
 import { type Turn, thisTurn } from './turn.js';
 
@@ -116,7 +117,8 @@ function settle(timer: Timer): void {
 
 function setAlarm(at: number): void {
   alarmAt = at;
-  ringIn(Math.min(Math.max(Math.ceil(at - now()), 1), LONGEST_DELAY_MS));
+  const delayMs = Math.min(Math.max(Math.ceil(at - now()), 1), LONGEST_DELAY_MS);
+  detached.runInAsyncScope(ringIn, undefined, delayMs);
 }
 
 function ring(): void {

@@ -15,6 +15,9 @@ export class Context extends AsyncResource {
   }
 }
 
+/** For what outlives the call that starts it, and should not keep that call's stores alive. */
+export const detached: Context = new Context();
+
 /** `callback`, made to run in the context that is current now. */
 export function bound<A, R>(callback: (argument: A) => R): (argument: A) => R {
   const context = new Context();

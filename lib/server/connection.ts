@@ -5,12 +5,13 @@ import { ParseError, type WireError } from '../../parser/errors.js';
 import type { Fields } from '../../parser/http/fields.js';
 import { RequestParser } from '../../parser/http/request.js';
 import type { Handlers, RequestHead } from '../../parser/http/types.js';
+import { faultInHead } from '../body/check-head.js';
 import { Timer } from '../io/clock.js';
+import type { Context } from '../io/context.js';
 import { soon, turnEnd } from '../io/loop.js';
 import { ignore, timeoutError } from '../io/wait.js';
 import { formatAddress } from '../socket/address.js';
 import type { Socket } from '../socket/socket.js';
-import { checkHead } from './check-head.js';
 import { Exchange, type Handler } from './exchange.js';
 import { blameClient, clientFault } from './faults.js';
 import type { ServerRequest } from './request/request.js';
@@ -27,6 +28,8 @@ export interface Host {
   readonly settings: Settings;
   readonly handler: Handler;
   readonly isClosing: boolean;
+  /** That of the call to `serve`. */
+  readonly context: Context;
   report(error: Error, request: ServerRequest | undefined): void;
   forget(connection: Connection): void;
 }
@@ -80,7 +83,8 @@ export class Connection implements Handlers<RequestHead> {
   onHead(head: RequestHead): void {
     this.#phase = 'handler';
     this.#exchange = new Exchange(this, head);
-    checkHead(head);
+    const fault = faultInHead(head);
+    if (fault) throw clientFault(fault.status, fault.code, fault.message);
   }
 
   onBody(view: Buffer): void {
@@ -193,8 +197,9 @@ export class Connection implements Handlers<RequestHead> {
   #consume(): void {
     if (this.#phase === 'nothing') return;
     this.#isConsuming = true;
-    this.socket
-      .consume((view) => this.#feed(view))
+    // The sink keeps this context, and each handler gets a copy of it.
+    this.host.context
+      .runInAsyncScope(() => this.socket.consume((view) => this.#feed(view)))
       .then(
         () => this.#onStopped(),
         (error) => this.#phase === 'nothing' || this.destroy(error),

@@ -2,6 +2,8 @@
 
 import { countOption, invalidArgument } from '../../parser/errors.js';
 import { now, Timer } from '../io/clock.js';
+import { Context } from '../io/context.js';
+import { keepingAlive } from '../io/loop.js';
 import { formatAddress } from '../socket/address.js';
 import { type Listener, listen } from '../socket/listener.js';
 import type { Socket } from '../socket/socket.js';
@@ -95,6 +97,7 @@ class Connections implements Host {
   #closed: Promise<void> | undefined;
   #onClosed: (() => void) | undefined;
   isClosing = false;
+  readonly context = new Context();
 
   constructor(
     readonly settings: Settings,
@@ -139,9 +142,11 @@ class Connections implements Host {
 
   close(graceMs: number): Promise<void> {
     this.isClosing = true;
-    this.#closed ??= new Promise((resolve) => {
-      this.#onClosed = resolve;
-    });
+    this.#closed ??= keepingAlive(
+      new Promise((resolve) => {
+        this.#onClosed = resolve;
+      }),
+    );
     // A later call can only bring the end nearer.
     if (now() + graceMs < this.#grace.deadline) this.#grace.start(graceMs);
     for (const connection of this.#served) connection.shutDown();

@@ -12,8 +12,8 @@ import type { ServerRequest } from './request/request.js';
 export interface ServerOptions extends ParserOptions {
   /** '127.0.0.1' by default; '0.0.0.0' or '::' is every interface. */
   host?: string;
-  /** By default, any free one. */
-  port?: number;
+  /** A number, or its digits. By default, any free one. */
+  port?: number | string;
   /** A Unix socket, in place of `host` and `port`. */
   path?: string;
   /** Serves HTTPS. */

@@ -1,7 +1,6 @@
 // Takes a request target apart (RFC 9112 §3.2), and reads URL-encoded text.
 
-/** Matches the scheme and authority of a whole URL, as proxies are sent. */
-export const ABSOLUTE_FORM = /^[a-z][a-z\d+.-]*:\/\/([^/?#]+)/i;
+import { ABSOLUTE_FORM } from '../body/check-head.js';
 
 const NOT_ASCII = /[\x80-\xff]/;
 const PERCENT = 0x25;

@@ -22,12 +22,13 @@ const RESERVED_PORTS = { highest: 1023, lowest: 512 };
 export interface ConnectOptions extends Wait, SocketOptions, TcpOptions {
   /** A name or an address; 'localhost' by default. */
   host?: string;
-  port?: number;
+  /** A number, or its digits. */
+  port?: number | string;
   /** A Unix socket, in place of `host` and `port`. */
   path?: string;
   tls?: boolean | TlsOptions;
   localAddress?: string;
-  localPort?: number;
+  localPort?: number | string;
   /** Binds a free port below 1024, which needs privileges. */
   reservedPort?: boolean;
   /** Tries IPv6 addresses first. */
@@ -39,11 +40,11 @@ export interface ConnectOptions extends Wait, SocketOptions, TcpOptions {
 /** Connects over TCP or a Unix socket, with TLS if asked. */
 export async function connect(options: ConnectOptions): Promise<Socket> {
   if (typeof options !== 'object' || !options) throw invalidArgument('connect needs options');
-  const { path, tls, localAddress, localPort } = options;
+  const { path, tls, localAddress } = options;
   const host = bareHost(options.host ?? 'localhost');
   const port = path === undefined ? checkPort('port', options.port, 1) : 0;
   if (path !== undefined) checkPath(path);
-  if (localPort !== undefined) checkPort('localPort', localPort, 0);
+  const localPort = checkPort('localPort', options.localPort ?? 0, 0) || undefined;
   if (localPort && options.reservedPort) throw invalidArgument('Give localPort or reservedPort');
   checkLocalAddress(localAddress);
   checkSocketOptions(options);
@@ -51,7 +52,7 @@ export async function connect(options: ConnectOptions): Promise<Socket> {
   const name = path ?? formatAddress({ address: host, port });
   const handshake = tls && clientHandshake(tls === true ? {} : tls, host, name);
   const link = await new Promise<Link>((resolve, reject) => {
-    new Race({ ...options, host, port }, name, resolve, reject).start();
+    new Race({ ...options, host, port, localPort }, name, resolve, reject).start();
   });
   const socket = new Socket(link, options);
   try {
@@ -74,7 +75,7 @@ class Race {
   #isOver = false;
 
   constructor(
-    private readonly options: ConnectOptions & { host: string; port: number },
+    private readonly options: ConnectOptions & { host: string; port: number; localPort?: number },
     private readonly name: string,
     private readonly resolve: (link: Link) => void,
     private readonly reject: (error: WireError) => void,

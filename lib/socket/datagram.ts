@@ -15,11 +15,11 @@ const MAX_QUEUED = 1024;
 export interface DatagramOptions {
   /** With `port`, where `write` sends by default. Datagrams are received from anyone. */
   host?: string;
-  port?: number;
+  port?: number | string;
   /** By default, every interface. */
   localAddress?: string;
   /** By default, any free one. */
-  localPort?: number;
+  localPort?: number | string;
   /** Allows sending to a broadcast address. */
   broadcast?: boolean;
   /** Lets several sockets bind one address and port. */

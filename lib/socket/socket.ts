@@ -15,9 +15,11 @@ import type { Address } from './address.js';
 import { isAlone } from './link/batch.js';
 import { duplexOf } from './link/duplex.js';
 import { Link } from './link/link.js';
+import { DONE } from './link/outbox.js';
 import { Sending } from './link/send.js';
 import { TRANSPORT, Transport } from './link/transport.js';
-import { clientHandshake, type Handshake } from './tls/client.js';
+import { clientHandshake } from './tls/client.js';
+import type { Handshake } from './tls/handshake.js';
 import type { TlsOptions } from './tls/options.js';
 import type { SecurityInfo } from './tls/security.js';
 import { serverHandshake } from './tls/server.js';
@@ -45,6 +47,8 @@ export class Socket extends Reader implements AsyncDisposable {
   resumed = false;
   readonly #link: Link;
   #closing: Promise<void> | undefined;
+  /** The count of bytes up to the last `write` that resolved while they were still in the batch. */
+  #promised = 0;
 
   /** Takes a stream of bytes over. Nothing else should read or write it afterwards. */
   static from(duplex: Duplex, options: SocketOptions = {}): Socket {
@@ -115,7 +119,9 @@ export class Socket extends Reader implements AsyncDisposable {
       const timeoutMs = this.#checkWrite(wait);
       if (link.writeLock.busy) return this.#writeLater(this.#encode(data), timeoutMs, wait);
       this.#add(data);
-      return link.outbox.room(timeoutMs, wait);
+      const room = link.outbox.room(timeoutMs, wait);
+      if (room === DONE) this.#promised = link.outbox.accepted;
+      return room;
     } catch (error) {
       return rejection(error);
     }
@@ -259,8 +265,13 @@ export class Socket extends Reader implements AsyncDisposable {
     return this.#closing;
   }
 
-  /** Closes now, and drops what is queued or buffered. With `reset`, a TCP peer sees an error. */
+  /**
+   * Closes now, and drops what is queued or buffered, except that a `write` which has resolved is
+   * still offered to the operating system. With `reset`, a TCP peer sees an error.
+   */
   destroy(options?: { reset?: boolean }): void {
+    const { outbox } = this.#link;
+    if (this.#promised > outbox.sent) outbox.sendNow();
     this.#link.destroy(options?.reset);
   }
 

@@ -21,8 +21,8 @@ export interface SendOptions {
   reason?: string;
   /** They replace the fields that the server would add. `Connection: close` closes. */
   headers?: HeadersInit;
-  /** The Content-Type, in place of one in `headers`. */
-  contentType?: string;
+  /** The Content-Type, in place of one in `headers`. With `null`, the server adds none. */
+  contentType?: string | null;
   /** Adds the fields that forbid caching. */
   noCache?: boolean;
 }
@@ -128,7 +128,8 @@ export class ReplyHead {
       this.#pairs = headerPairs(headers);
       for (const [name, value] of this.#pairs) this.#add(name, value);
     }
-    if (contentType !== undefined) this.typeLine = fieldLine('Content-Type', contentType);
+    if (contentType === null) this.typeLine ??= '';
+    else if (contentType !== undefined) this.typeLine = fieldLine('Content-Type', contentType);
     if (!options.noCache) return;
     // RFC 9111 §5.2.2, and §5.3 and §5.4 for older caches.
     this.offer('Cache-Control', 'no-store, no-cache, must-revalidate');

@@ -183,15 +183,21 @@ export class Reply {
   /** Answers for a handler that has failed, unless its reply is complete. */
   fail(error: Error): void {
     const { exchange } = this;
-    const { connection } = exchange;
     if (this.#framing === 'upgraded') this.#socket.close();
     if (exchange.isAnswered || this.lost) return;
     this.lost = error;
     if (!this.hasBegun) {
       const { status, text } = answerTo(error);
       this.sendWhole(new ReplyHead({ status }), TEXT_TYPE, text);
-      return;
+    } else {
+      this.cut(error);
     }
+  }
+
+  /** Ends the connection so that the reply cannot pass for whole. */
+  cut(error: Error): void {
+    const { connection } = this.exchange;
+    this.lost ??= error;
     // What is queued may be the answers to earlier requests, so it is sent first.
     if (this.runsUntilClose) {
       const cut = (): void => connection.destroy(new WireError('CLOSED', 'The reply was cut'));

@@ -115,6 +115,13 @@ export class ServerResponse {
     return reply.upgrade(head);
   }
 
+  /** Gives the reply up, and closes the connection so that no part of it can pass for whole. */
+  destroy(): void {
+    const reply = this.#reply;
+    if (reply.lost || reply.exchange.isAnswered) return;
+    reply.cut(new WireError('CLOSED', 'The response was destroyed'));
+  }
+
   /** Nobody need await these calls, so a failure ends the reply here and now. */
   async #continue(data: unknown, work: () => Promise<void>): Promise<void> {
     const reply = this.#reply;

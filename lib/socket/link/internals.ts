@@ -230,6 +230,15 @@ export function takeConnections(
     tune(stream, options);
     accept(new Transport(stream, stream));
   });
+  takeHandles(server, options, accept);
+}
+
+/** Takes connections before Node wraps them, where that can be done. Others are emitted as usual. */
+export function takeHandles(
+  server: net.Server,
+  options: TcpOptions,
+  accept: (transport: Transport) => void,
+): void {
   const listening = handleOf(server);
   const original = listening?.onconnection;
   if (!listening || typeof original !== 'function' || !internalsAllowed()) return;

@@ -4,8 +4,8 @@
 import { WireError } from '../../../parser/errors.js';
 import { now, Timer } from '../../io/clock.js';
 import { Inflow, type Producer } from '../../io/inflow.js';
-import { isCut, networkError } from '../../io/system-error.js';
 import { keepingAlive } from '../../io/loop.js';
+import { isCut, networkError } from '../../io/system-error.js';
 import { handled } from '../../io/wait.js';
 import { type Address, formatAddress, NO_ADDRESS } from '../address.js';
 import { DONE, Outbox, type OutboxOwner } from './outbox.js';

@@ -8,7 +8,7 @@ import { Watch } from '../../io/wait.js';
 import { duplexOf } from '../link/duplex.js';
 import { secureTransport } from '../link/internals.js';
 import { Link } from '../link/link.js';
-import type { Handshake, Secured } from './client.js';
+import type { Handshake, Secured } from './handshake.js';
 
 /** The stream that the handshake runs on. The old transport reports to a link of its own. */
 function handOver(link: Link): { lower: Link; carrier: Duplex } {

@@ -193,7 +193,7 @@ test('refuses bad options before it connects', async () => {
     { port: undefined },
     { port: 0 },
     { port: 65536 },
-    { port: '80' },
+    { port: 'eighty' },
     { host: '' },
     { path: '' },
     { path: join(tempDir(), 'x'.repeat(120)) },
