@@ -3,40 +3,50 @@
 
 const EMPTY: Buffer = Buffer.alloc(0);
 
+/** The class of `subarray`'s results. Calling it directly takes a third of the time. */
+export const View: new (memory: ArrayBufferLike, offset: number, length: number) => Buffer =
+  Reflect.get(Buffer, Symbol.species);
+
 export class ByteQueue {
-  /** The unread bytes are those from `start` to `end`. An empty queue owns no memory. */
+  /** The unread bytes are those from `start` to its end. An empty queue owns no memory. */
   bytes = EMPTY;
   start = 0;
-  end = 0;
   /** How many bytes have left the queue: a position that survives its moving in memory. */
   position = 0;
+  /** `bytes`, and the room after them. */
+  #room = EMPTY;
+  /** `bytes.buffer`, which is slow to ask for. */
+  #memory: ArrayBufferLike | undefined;
   /** Part of `bytes` has been given away. */
   #isShared = false;
 
   get length(): number {
-    return this.end - this.start;
+    return this.bytes.length - this.start;
   }
 
   /** Copies `view` in. `expected` is the length that the reader is waiting for, if it knows. */
   append(view: Uint8Array, expected = Infinity): void {
-    if (view.length > this.bytes.length - this.end) this.#makeRoom(view.length, expected);
-    this.bytes.set(view, this.end);
-    this.end += view.length;
+    let at = this.bytes.length;
+    if (view.length > this.#room.length - at) at = this.#makeRoom(view.length, expected);
+    const room = this.#room;
+    const end = at + view.length;
+    room.set(view, at);
+    this.bytes = end === room.length ? room : room.subarray(0, end);
   }
 
   /** Puts `owned`, which nobody else will change, ahead of what is queued. */
   prepend(owned: Buffer): void {
     const later = this.take(this.length);
-    this.bytes = owned;
-    this.end = owned.length;
+    this.bytes = this.#room = owned;
     if (later.length > 0) this.append(later);
   }
 
   /** The first `count` bytes, which stay in the queue. Valid until the next `append`. */
   view(count: number = this.length): Buffer {
-    return count === this.bytes.length
-      ? this.bytes
-      : this.bytes.subarray(this.start, this.start + count);
+    const { bytes } = this;
+    if (count === bytes.length) return bytes;
+    this.#memory ??= bytes.buffer;
+    return new View(this.#memory, bytes.byteOffset + this.start, count);
   }
 
   take(count: number): Buffer {
@@ -49,9 +59,10 @@ export class ByteQueue {
   skip(count: number): void {
     this.position += count;
     this.start += count;
-    if (this.start < this.end) return;
-    this.bytes = EMPTY;
-    this.start = this.end = 0;
+    if (this.start < this.bytes.length) return;
+    this.bytes = this.#room = EMPTY;
+    this.#memory = undefined;
+    this.start = 0;
   }
 
   /** Where `needle` first is among the bytes from `from` to `to`, or -1. */
@@ -59,18 +70,20 @@ export class ByteQueue {
     return this.view(Math.min(to, this.length)).indexOf(needle, from);
   }
 
-  #makeRoom(arriving: number, expected: number): void {
+  /** Moves the unread bytes to the start of enough room, and returns their count. */
+  #makeRoom(arriving: number, expected: number): number {
     const { bytes, length } = this;
     const needed = length + arriving;
     // Fresh memory costs a page fault for every 4 KiB, so a reader of lines keeps using the same.
-    if (this.#isShared || needed > bytes.length || length > arriving) {
+    if (this.#isShared || needed > this.#room.length || length > arriving) {
       // Room is only made in step with what has arrived: a peer's claim reserves nothing.
       const ample = expected === Infinity ? 2 * length : Math.min(4 * length, expected);
-      this.bytes = ample > needed ? Buffer.alloc(ample) : Buffer.allocUnsafe(needed);
+      this.#room = ample > needed ? Buffer.alloc(ample) : Buffer.allocUnsafe(needed);
+      this.#memory = undefined;
       this.#isShared = false;
     }
-    if (length > 0) bytes.copy(this.bytes, 0, this.start, this.end);
+    if (length > 0) bytes.copy(this.#room, 0, this.start);
     this.start = 0;
-    this.end = length;
+    return length;
   }
 }

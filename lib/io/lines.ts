@@ -1,19 +1,54 @@
 // Finds and decodes lines in a ByteQueue.
 
 import { isAscii } from 'node:buffer';
-import { invalidArgument } from '../../parser/errors.js';
+import { countOption, invalidArgument } from '../../parser/errors.js';
 import type { ByteQueue } from './byte-queue.js';
-import type { Codec } from './encoding.js';
+import { type Codec, codecFor } from './encoding.js';
 import { CR, LF } from './eol.js';
+import type { Inflow } from './inflow.js';
+import { tooLarge } from './read-errors.js';
+import type { Wait } from './wait.js';
 
+export const MAX_LINE_BYTES = 1024 * 1024;
 const WINDOW_BYTES = 8192;
 const LONGEST_CHARACTER_BYTES = 4;
 
 /** What `next` gives for a line that is over the limit. */
-export const TOO_LONG: unique symbol = Symbol('too long');
+const TOO_LONG: unique symbol = Symbol('too long');
+
+/** Options of `readLine` and `lines`. */
+export interface LineOptions extends Wait {
+  /** The longest line, without its ending. 1 MiB by default. */
+  maxBytes?: number;
+  /** For a longer line: fail with `LIMIT_EXCEEDED` (the default), or return it in pieces. */
+  overflow?: 'error' | 'split';
+  /** In place of `encoding`, for this call. */
+  encoding?: string;
+}
 
 export function checkHasLines(codec: Codec): void {
   if (!codec.hasLines) throw invalidArgument(`Line calls do not work in ${codec.name}`);
+}
+
+/** An `Attempt` at one line. */
+export function nextLine(
+  inflow: Inflow,
+  scanner: LineScanner,
+  fallback: Codec,
+  options: LineOptions | undefined,
+): string | null | undefined {
+  const codec = options?.encoding === undefined ? fallback : codecFor(options.encoding);
+  checkHasLines(codec);
+  const maxBytes = countOption('maxBytes', options?.maxBytes, MAX_LINE_BYTES);
+  const overflow = options?.overflow ?? 'error';
+  if (overflow !== 'error' && overflow !== 'split') {
+    throw invalidArgument(`overflow must be 'error' or 'split', not ${overflow}`);
+  }
+  let line = scanner.next(codec, maxBytes, inflow.ended);
+  if (typeof line === 'string') return line;
+  if (line === TOO_LONG && overflow === 'split') line = scanner.piece(codec, maxBytes);
+  if (line === TOO_LONG) throw tooLarge(inflow, 'A line is longer than', maxBytes);
+  return line ?? (inflow.exhausted ? null : undefined);
 }
 
 export class LineScanner {

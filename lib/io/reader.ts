@@ -1,45 +1,35 @@
 // Every read call, over any stream of bytes: a socket, or the body of a message.
+// Where a line, a frame or a run of bytes ends is decided in lines.ts, frames.ts and runs.ts.
 
-import { constants } from 'node:buffer';
-import { countOption, invalidArgument, isBytes, WireError } from '../../parser/errors.js';
+import { countOption, invalidArgument, isBytes } from '../../parser/errors.js';
 import { bound } from './context.js';
 import { type Codec, codecFor, UTF8 } from './encoding.js';
 import { EolConverter } from './eol.js';
 import { FileSink } from './file-sink.js';
+import {
+  bufferedFrame,
+  FrameConsumer,
+  type FrameOptions,
+  type FrameSize,
+  FrameWait,
+  frameLimit,
+  type OnFrame,
+} from './frames.js';
 import type { Inflow } from './inflow.js';
-import { checkHasLines, LineScanner, TOO_LONG } from './lines.js';
-import { ProgressMeter, type Transfer } from './progress.js';
-import { store, unexpectedEnd } from './store.js';
+import { type LineOptions, LineScanner, MAX_LINE_BYTES, nextLine } from './lines.js';
+import {
+  checkBufferLength,
+  hasExactly,
+  type ReadStreamOptions,
+  runOfStream,
+  runUntil,
+  type StoreStreamOptions,
+  wantedLength,
+} from './runs.js';
+import { store } from './store.js';
 import { DEFAULT_TIMEOUT_MS, durationOption, type Wait } from './wait.js';
 
-const MAX_LINE_BYTES = 1024 * 1024;
-const MAX_STREAM_BYTES = 256 * 1024 * 1024;
-
-/** Options of `readLine` and `lines`. */
-export interface LineOptions extends Wait {
-  /** The longest line, without its ending. 1 MiB by default. */
-  maxBytes?: number;
-  /** For a longer line: fail with `LIMIT_EXCEEDED` (the default), or return it in pieces. */
-  overflow?: 'error' | 'split';
-  /** In place of `encoding`, for this call. */
-  encoding?: string;
-}
-
-/** Options of `readStream`. */
-export interface ReadStreamOptions extends Transfer {
-  /** Exactly this many bytes. Without it, or with 0, all until the end of stream. */
-  length?: number;
-  /** 256 MiB by default. */
-  maxBytes?: number;
-  /** Turns each bare LF into CRLF. */
-  convertEol?: boolean;
-}
-
-/** Options of `storeStream`. */
-export interface StoreStreamOptions extends Omit<ReadStreamOptions, 'maxBytes'> {
-  /** Keeps the file's bytes before this offset, and replaces the rest. */
-  offset?: number;
-}
+export type { LineOptions };
 
 /** The reading half of a stream. All calls share one buffer; a timeout or cancel loses nothing. */
 export class Reader implements AsyncIterable<Buffer> {
@@ -76,6 +66,11 @@ export class Reader implements AsyncIterable<Buffer> {
 
   set timeoutMs(value: number) {
     this.#timeoutMs = durationOption('timeoutMs', value, DEFAULT_TIMEOUT_MS);
+  }
+
+  /** @internal The same for `lines` and `frames`. */
+  protected get iterationMs(): number {
+    return Infinity;
   }
 
   /** How many bytes have arrived and are not yet read. */
@@ -119,21 +114,25 @@ export class Reader implements AsyncIterable<Buffer> {
   async readExactly(length: number, wait?: Wait): Promise<Buffer> {
     const inflow = this.#inflow;
     const { queue } = inflow;
-    if (!Number.isInteger(length) || length < 0 || length > constants.MAX_LENGTH) {
-      throw invalidArgument(`length must be a whole number that fits a Buffer, not ${length}`);
-    }
+    checkBufferLength(length);
     const timeoutMs = inflow.check(wait, this.#timeoutMs);
     if (queue.length >= length && inflow.isSettled) {
       const bytes = queue.take(length);
       inflow.regulate();
       return bytes;
     }
-    const attempt = (): Buffer | undefined => {
-      if (queue.length >= length) return queue.take(length);
-      if (inflow.ended) throw unexpectedEnd(inflow, queue.length, `${length}`);
-      return undefined;
-    };
-    return inflow.until(attempt, timeoutMs, wait, length);
+    const attempt = (): Buffer | undefined =>
+      hasExactly(inflow, length) ? queue.take(length) : undefined;
+    return inflow.until(attempt, timeoutMs, wait);
+  }
+
+  /** Like `readExactly`, but the bytes stay to be read again. */
+  async peekExactly(length: number, wait?: Wait): Promise<Buffer> {
+    const inflow = this.#inflow;
+    checkBufferLength(length);
+    const attempt = (): Buffer | undefined =>
+      hasExactly(inflow, length) ? Buffer.from(inflow.queue.view(length)) : undefined;
+    return inflow.until(attempt, inflow.check(wait, this.#timeoutMs), wait);
   }
 
   /** The bytes before `delimiter` (at most `maxBytes`, 1 MiB). The delimiter is read and dropped. */
@@ -142,21 +141,12 @@ export class Reader implements AsyncIterable<Buffer> {
     options?: Wait & { maxBytes?: number },
   ): Promise<Buffer> {
     const inflow = this.#inflow;
-    const { queue } = inflow;
     const needle = typeof delimiter === 'string' ? this.#codec.encode(delimiter) : delimiter;
     if (!isBytes(needle) || needle.length === 0) {
       throw invalidArgument('delimiter must be a string or bytes, and not empty');
     }
     const maxBytes = countOption('maxBytes', options?.maxBytes, MAX_LINE_BYTES);
-    let from = 0;
-    const attempt = (): Buffer | undefined => {
-      const at = queue.indexOf(needle, from, maxBytes + needle.length);
-      if (at >= 0) return queue.take(at + needle.length).subarray(0, at);
-      from = Math.max(0, queue.length - needle.length + 1);
-      if (from > maxBytes) throw this.#tooLarge('No delimiter within', maxBytes);
-      if (inflow.ended) throw unexpectedEnd(inflow, queue.length, 'the delimiter');
-      return undefined;
-    };
+    const attempt = runUntil(inflow, needle, maxBytes);
     return inflow.until(attempt, inflow.check(options, this.#timeoutMs), options);
   }
 
@@ -174,7 +164,23 @@ export class Reader implements AsyncIterable<Buffer> {
 
   /** Each line until the end of stream. Waits without limit unless given `timeoutMs`. */
   lines(options?: LineOptions): AsyncIterableIterator<string> {
-    return iterate(() => this.#line(options, Infinity));
+    return iterate(() => this.#line(options, this.iterationMs));
+  }
+
+  /** The next frame, with its header; `null` at a clean end between frames. The Buffer is yours. */
+  readFrame(size: FrameSize, options?: FrameOptions): Promise<Buffer | null> {
+    return Promise.resolve(this.#frame(size, options, this.#timeoutMs));
+  }
+
+  /** A frame that has already arrived whole, or `undefined`. Never waits. */
+  tryReadFrame(size: FrameSize, options?: { maxBytes?: number }): Buffer | undefined {
+    this.#inflow.check(undefined, Infinity);
+    return bufferedFrame(this.#inflow, size, frameLimit(size, options));
+  }
+
+  /** Each frame until the end of stream. Waits without limit unless given `timeoutMs`. */
+  frames(size: FrameSize, options?: FrameOptions): AsyncIterableIterator<Buffer> {
+    return iterate(() => this.#frame(size, options, this.iterationMs));
   }
 
   /** Each chunk until the end of stream, waiting without limit. Leaving the loop closes nothing. */
@@ -185,31 +191,14 @@ export class Reader implements AsyncIterable<Buffer> {
   /** A run of bytes in one Buffer. If it fails, they all stay readable. */
   async readStream(options?: ReadStreamOptions): Promise<Buffer> {
     const inflow = this.#inflow;
-    const { queue } = inflow;
-    const length = countOption('length', options?.length, 0) || Infinity;
-    const known = length === Infinity ? undefined : length;
-    const limit = countOption('maxBytes', options?.maxBytes, MAX_STREAM_BYTES);
-    const maxBytes = Math.min(limit, constants.MAX_LENGTH / 2);
-    const meter = ProgressMeter.for(options, 'receive', known);
-    const attempt = (): Buffer | undefined => {
-      const { current } = inflow;
-      const count = Math.min(queue.length, length);
-      if ((known ?? count) > maxBytes) throw this.#tooLarge('More than', maxBytes);
-      if (meter && count > meter.transferred) meter.add(count - meter.transferred);
-      if (count < length && !inflow.ended) return undefined;
-      if (count < (known ?? 0)) throw unexpectedEnd(inflow, count, `${length}`);
-      meter?.finish();
-      // The progress callback may have canceled this read or closed the stream.
-      return inflow.current === current ? queue.take(count) : undefined;
-    };
-    const timeoutMs = inflow.check(options, this.#timeoutMs);
-    const bytes = await inflow.until(attempt, timeoutMs, options, length);
+    const attempt = runOfStream(inflow, options);
+    const bytes = await inflow.until(attempt, inflow.check(options, this.#timeoutMs), options);
     return options?.convertEol ? new EolConverter().convert(bytes) : bytes;
   }
 
   /** Writes a run of bytes to a file, in place, and gives how many were read. */
   async storeStream(file: string, options?: StoreStreamOptions): Promise<number> {
-    const length = countOption('length', options?.length, 0) || undefined;
+    const length = wantedLength(options);
     const offset = countOption('offset', options?.offset, 0);
     const open = (): Promise<FileSink> => FileSink.inPlace(file, offset);
     return store(this.#inflow, open, { ...options, length }, this.#timeoutMs);
@@ -230,9 +219,22 @@ export class Reader implements AsyncIterable<Buffer> {
     }
   }
 
+  /**
+   * Push mode for frames: `onFrame` gets each whole one, as a view that is only valid during the
+   * call. Resolves when it returns `false`, on `stopConsuming`, or at a clean end between frames.
+   * Waits without limit unless given `timeoutMs`.
+   */
+  async consumeFrames(size: FrameSize, onFrame: OnFrame, options?: FrameOptions): Promise<void> {
+    const inflow = this.#inflow;
+    const limit = frameLimit(size, options);
+    if (typeof onFrame !== 'function') throw invalidArgument('onFrame must be a function');
+    const timeoutMs = inflow.check(options, Infinity);
+    await new FrameConsumer(inflow, size, limit, onFrame).run(timeoutMs, options);
+  }
+
   /** Ends push mode. From inside the sink, the count that it returns still holds. */
   stopConsuming(): void {
-    this.#inflow.release();
+    this.#inflow.stopConsuming();
   }
 
   /** Fails whatever is waiting with `CANCELED`. The stream stays usable. */
@@ -277,26 +279,22 @@ export class Reader implements AsyncIterable<Buffer> {
   }
 
   #nextLine(options: LineOptions | undefined): string | null | undefined {
-    const codec = options?.encoding === undefined ? this.#codec : codecFor(options.encoding);
-    checkHasLines(codec);
-    const maxBytes = countOption('maxBytes', options?.maxBytes, MAX_LINE_BYTES);
-    const overflow = options?.overflow ?? 'error';
-    if (overflow !== 'error' && overflow !== 'split') {
-      throw invalidArgument(`overflow must be 'error' or 'split', not ${overflow}`);
-    }
     this.#scanner ??= new LineScanner(this.#inflow.queue);
-    let line = this.#scanner.next(codec, maxBytes, this.#inflow.ended);
-    if (typeof line === 'string') return line;
-    if (line === TOO_LONG && overflow === 'split') {
-      line = this.#scanner.piece(codec, maxBytes);
-    }
-    if (line === TOO_LONG) throw this.#tooLarge('A line is longer than', maxBytes);
-    return line ?? (this.ended ? null : undefined);
+    return nextLine(this.#inflow, this.#scanner, this.#codec, options);
   }
 
-  #tooLarge(what: string, maxBytes: number): WireError {
-    const message = `${what} ${maxBytes} bytes (maxBytes) while ${this.#inflow.doing()}`;
-    return new WireError('LIMIT_EXCEEDED', message);
+  #frame(size: FrameSize, options: FrameOptions | undefined, fallbackMs: number): Next<Buffer> {
+    const inflow = this.#inflow;
+    try {
+      const limit = frameLimit(size, options);
+      const timeoutMs = inflow.check(options, fallbackMs);
+      return (
+        bufferedFrame(inflow, size, limit) ??
+        new FrameWait(inflow, size, limit).read(timeoutMs, options)
+      );
+    } catch (error) {
+      return Promise.reject(error);
+    }
   }
 }
 
@@ -308,12 +306,17 @@ export function iterate<T>(next: () => Next<T>): AsyncIterableIterator<T> {
   return {
     next() {
       const value = next();
-      return value instanceof Promise ? value.then(toResult) : Promise.resolve(toResult(value));
+      return isLater(value) ? value.then(toResult) : Promise.resolve(toResult(value));
     },
     [Symbol.asyncIterator]() {
       return this;
     },
   };
+}
+
+/** Not `instanceof`: the global Promise may be of another realm, or a library's. */
+function isLater<T>(value: Next<T>): value is Promise<T | null> {
+  return typeof (value as Promise<T> | null)?.then === 'function';
 }
 
 function toResult<T>(value: T | null): IteratorResult<T> {

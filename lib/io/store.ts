@@ -1,10 +1,10 @@
 // The one pump from incoming bytes to a file.
 
-import { WireError } from '../../parser/errors.js';
 import { EolConverter } from './eol.js';
 import type { FileSink } from './file-sink.js';
 import type { Inflow } from './inflow.js';
 import { ProgressMeter, type Transfer } from './progress.js';
+import { unexpectedEnd } from './read-errors.js';
 import { checkWait } from './wait.js';
 
 export interface StorePlan extends Transfer {
@@ -13,11 +13,6 @@ export interface StorePlan extends Transfer {
   /** For progress, when the stream's size is known but `length` is not needed to stop. */
   total?: number;
   convertEol?: boolean;
-}
-
-export function unexpectedEnd(inflow: Inflow, got: number, wanted: string): WireError {
-  const message = `The stream ended after ${got} bytes, short of ${wanted}, while ${inflow.doing()}`;
-  return new WireError('UNEXPECTED_EOF', message);
 }
 
 /** Commits the file and returns the count of bytes read, or aborts it and throws. */
@@ -35,7 +30,7 @@ export async function store(
   const meter = ProgressMeter.for(plan, 'receive', plan.length ?? plan.total);
   return inflow.hold(async (throwIfCanceled) => {
     const file = await open();
-    file.onFailure = () => inflow.release();
+    file.onFailure = () => inflow.stopConsuming();
     let stored = 0;
     let failure: unknown;
     const sink = (view: Buffer): number => {
@@ -48,7 +43,7 @@ export async function store(
         // Thrown from here, it would leave the stored bytes to be read a second time.
         failure = error;
       }
-      if (!hasRoom || stored === length || failure) inflow.release();
+      if (!hasRoom || stored === length || failure) inflow.stopConsuming();
       return part.length;
     };
     try {

@@ -4,8 +4,12 @@
 
 export { type ErrorCode, WireError } from '../../parser/errors.js';
 export type { FileRange } from '../io/file-source.js';
+export type { FrameOptions, FrameSize } from '../io/frames.js';
+export { type LengthPrefix, lengthPrefixed } from '../io/length-prefixed.js';
+export type { LineOptions } from '../io/lines.js';
 export type { Progress, Transfer } from '../io/progress.js';
-export type { LineOptions, ReadStreamOptions, StoreStreamOptions } from '../io/reader.js';
+export { Reader } from '../io/reader.js';
+export type { ReadStreamOptions, StoreStreamOptions } from '../io/runs.js';
 export type { Source } from '../io/source.js';
 export type { Wait } from '../io/wait.js';
 export type { Address } from './address.js';

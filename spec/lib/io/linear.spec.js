@@ -43,6 +43,25 @@ const cases = {
   'a delimiter that nearly matches, byte by byte': [1, '-', (socket) => socket.readUntil('---\n')],
   'readExactly, byte by byte': [1, 'x', (socket, size) => socket.readExactly(size)],
   'readStream, byte by byte': [1, 'x', (socket) => socket.readStream()],
+  'readFrame, byte by byte': [1, 'x', (socket, size) => socket.readFrame(() => size)],
+  'consumeFrames, byte by byte': [
+    1,
+    'x',
+    (socket, size) =>
+      socket.consumeFrames(
+        () => size,
+        () => false,
+      ),
+  ],
+  'a frame whose size is known only at its end, byte by byte': [
+    1,
+    'x',
+    (socket) =>
+      socket.consumeFrames(
+        (bytes, at) => (bytes.at(-1) === 0x0a ? bytes.length - at : undefined),
+        () => {},
+      ),
+  ],
   'empty lines, all at once': [Infinity, '\n', (socket) => drain(socket, () => socket.readLine())],
   'a long line in small pieces': [
     Infinity,

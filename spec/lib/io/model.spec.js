@@ -18,6 +18,7 @@ const piece = fc.oneof(
   { weight: 1, arbitrary: fc.integer({ min: 3000, max: 9000 }).map((n) => 'x'.repeat(n)) },
 );
 const size = fc.oneof(fc.integer({ min: 1, max: 9 }), fc.integer({ min: 1, max: 9000 }));
+const count = fc.oneof(fc.constant(0), size);
 const limit = fc.oneof(fc.constant(MIB), size);
 const crlf = (text) => text.replace(/(?<!\r)\n/g, '\r\n');
 const latin1 = (bytes) => bytes?.toString('latin1') ?? null;
@@ -54,6 +55,46 @@ function runOf(rest, length, convertEol) {
   return [(convertEol ? crlf : String)(rest.slice(0, length)), length];
 }
 
+/** Any text is a run of these frames: the last byte of a `header` gives the size, from 0 up. */
+const framing = fc.record({
+  header: fc.integer({ min: 1, max: 4 }),
+  scale: fc.constantFrom(1, 1, 1, 700),
+  maxBytes: limit.map((bytes) => Math.max(bytes, 4)),
+});
+const sizeFrom = (byte, { header, scale }) => (byte === 0 ? 0 : header + (byte % 7) * scale);
+const sizeOf = (framing) => (bytes, at) =>
+  bytes.length - at < framing.header
+    ? undefined
+    : sizeFrom(bytes[at + framing.header - 1], framing);
+
+function frameOf(rest, framing) {
+  const { header, maxBytes } = framing;
+  if (rest === '') return [null];
+  if (rest.length < header) return ['UNEXPECTED_EOF'];
+  const length = sizeFrom(rest.charCodeAt(header - 1), framing);
+  if (length === 0) return ['INVALID_ARGUMENT'];
+  return length > maxBytes ? ['LIMIT_EXCEEDED'] : runOf(rest, length);
+}
+
+/** A call that hands over up to `most` frames, and then the code of its error if it has one. */
+function several(call) {
+  return async (socket, rest, framing, most) => {
+    const [got, expected] = [[], []];
+    const onFrame = (frame) => got.push(latin1(frame)) < most;
+    const { maxBytes } = framing;
+    await call(socket, sizeOf(framing), onFrame, { maxBytes }).catch(({ code }) => got.push(code));
+    let at = 0;
+    while (expected.length < most && at < rest.length) {
+      const [frame, used] = frameOf(rest.slice(at), framing);
+      expected.push(frame);
+      if (!used) break;
+      at += used;
+    }
+    assert.deepEqual(got, expected);
+    return at;
+  };
+}
+
 /** Each takes the socket, the unread text and its arguments, and gives the bytes that it used. */
 const calls = (file) => ({
   read: [some(async (socket, most) => latin1(await socket.read(most))), size],
@@ -73,6 +114,72 @@ const calls = (file) => ({
     ),
     size,
     fc.boolean(),
+  ],
+  peekExactly: [
+    exact(
+      (socket, length) => socket.peekExactly(length).then(latin1),
+      (rest, length) => [runOf(rest, length)[0]],
+    ),
+    count,
+  ],
+  'readStream exactly': [
+    exact((socket, exactly) => socket.readStream({ exactly }).then(latin1), runOf),
+    count,
+  ],
+  readFrame: [
+    exact(
+      (socket, framing) =>
+        socket.readFrame(sizeOf(framing), { maxBytes: framing.maxBytes }).then(latin1),
+      frameOf,
+    ),
+    framing,
+  ],
+  tryReadFrame: [
+    exact(async (socket, framing) => {
+      const args = [sizeOf(framing), { maxBytes: framing.maxBytes }];
+      return latin1(socket.tryReadFrame(...args) ?? (await socket.readFrame(...args)));
+    }, frameOf),
+    framing,
+  ],
+  frames: [
+    several(async (socket, size, onFrame, options) => {
+      for await (const frame of socket.frames(size, options)) if (!onFrame(frame)) break;
+    }),
+    framing,
+    size,
+  ],
+  consumeFrames: [several((socket, ...args) => socket.consumeFrames(...args)), framing, size],
+  'a canceled frame': [
+    async (socket, _rest, isPush) => {
+      const size = () => MIB;
+      const reading = isPush ? socket.consumeFrames(size, assert.fail) : socket.readFrame(size);
+      const code = reading.then(
+        () => 'ended',
+        (error) => error.code,
+      );
+      await new Promise(setImmediate);
+      socket.cancel();
+      assert.match(await code, /CANCELED|UNEXPECTED_EOF|ended/);
+      return 0;
+    },
+    fc.boolean(),
+  ],
+  'consume, again and again': [
+    async (socket, rest, most) => {
+      const length = Math.min(most, rest.length);
+      let got = '';
+      while (got.length < length) {
+        await socket.consume((view) => {
+          if (view.length < length) return 0;
+          got = view.toString('latin1', 0, length);
+          socket.stopConsuming();
+          return length;
+        });
+      }
+      assert.equal(got, rest.slice(0, length));
+      return length;
+    },
+    fc.integer({ min: 1, max: 40 }),
   ],
   readLine: [exact((socket, maxBytes) => socket.readLine({ maxBytes }), lineOf), limit],
   tryReadLine: [
@@ -109,14 +216,18 @@ const calls = (file) => ({
     size,
   ],
   storeStream: [
-    async (socket, rest, length, convertEol) => {
+    async (socket, rest, length, convertEol, isExactly) => {
+      const name = isExactly || length === 0 ? 'exactly' : 'length';
       const stored = Math.min(length, rest.length);
-      const result = await socket.storeStream(file, { length, convertEol }).catch((e) => e.code);
+      const result = await socket
+        .storeStream(file, { [name]: length, convertEol })
+        .catch((e) => e.code);
       assert.equal(result, stored === length ? length : 'UNEXPECTED_EOF');
       assert.equal(readFileSync(file, 'latin1'), runOf(rest, stored, convertEol)[0]);
       return stored;
     },
-    size,
+    count,
+    fc.boolean(),
     fc.boolean(),
   ],
   cancel: [

@@ -1,7 +1,7 @@
 // Push mode, above all with sinks that call back into their socket.
 
 import { assert, fails, sleep, suite, until } from '../../support/harness.js';
-import { fedSocket } from '../../support/transports.js';
+import { fedSocket, socketPair } from '../../support/transports.js';
 
 const test = suite('push mode');
 
@@ -125,6 +125,55 @@ bothWays('ends with an error or a timeout, after the last byte', async (socket, 
   const consuming = socket.consume(takeAll);
   stream.destroy(new Error('cable cut'));
   await fails(consuming, 'NETWORK', /cable cut while reading from the peer/);
+});
+
+for (const length of [10, 300_000]) {
+  test(`a loop that declines half of ${length} bytes lets the other half in`, async () => {
+    const [socket, peer] = await socketPair();
+    peer.write(Buffer.alloc(length / 2));
+    setTimeout(() => peer.write(Buffer.alloc(length / 2)), 50);
+    const started = performance.now();
+    let [offers, isWhole] = [0, false];
+    while (!isWhole) {
+      await socket.consume((view) => {
+        offers++;
+        isWhole = view.length === length;
+        return 0;
+      });
+    }
+    assert.ok(offers < performance.now() - started + 100, `it spun: ${offers} offers`);
+  });
+}
+
+test('bytes that were declined again and again still reach the next sink', async () => {
+  for (const hasEnded of [false, true]) {
+    const [socket, stream] = fedSocket();
+    stream.push('half');
+    if (hasEnded) stream.push(null);
+    let hasTurned = false;
+    await until(() => socket.buffered === 4);
+    setImmediate(() => {
+      hasTurned = true;
+    });
+    for (let times = 0; times < 5; times++) await socket.consume(() => 0);
+    let text;
+    await socket.consume((view) => {
+      text = `${view}`;
+      return 1;
+    });
+    assert.deepEqual([text, hasTurned, `${await socket.read()}`], ['half', true, 'alf']);
+  }
+});
+
+test('a sink that takes nothing between other reads is never kept waiting', async () => {
+  const [socket, stream] = fedSocket();
+  stream.push('line\n'.repeat(5));
+  await until(() => socket.buffered > 0);
+  let offers = 0;
+  for (let lines = 1; lines <= 5; lines++) {
+    socket.consume(() => offers++ * 0);
+    assert.deepEqual([offers, socket.tryReadLine()], [lines, 'line']);
+  }
 });
 
 test('stopConsuming leaves any other read alone', async () => {
