@@ -2,20 +2,10 @@
 // policies to the pools.
 
 import { callbackError, invalidArgument, WireError } from '../../parser/errors.js';
-import { checkMethod } from '../../parser/http/serialize.js';
-import { type Body, bodyOf } from './call/body.js';
 import { Call, Calls } from './call/call.js';
 import type { Request, Respond, Send } from './call/chain.js';
-import {
-  DEFAULT_FIELDS,
-  type Field,
-  type FieldSet,
-  field,
-  layerFields,
-  ORIGIN_BOUND,
-} from './call/fields.js';
-import { DEFAULT_SETTINGS, layerSettings, type Settings } from './call/settings.js';
-import { Locator, type Place } from './call/url.js';
+import { Defaults, NO_OPTIONS, type Preset } from './call/defaults.js';
+import { Locator } from './call/url.js';
 import { Exchange } from './connections/exchange.js';
 import { type Network, networkOf } from './connections/network.js';
 import { Pool } from './connections/pool.js';
@@ -28,24 +18,11 @@ import { withProgress } from './policies/progress.js';
 import { withRedirects } from './policies/redirects.js';
 import { StreamedResponse, Streaming } from './response/streamed.js';
 
-/** What a helper brings to a request. The caller's options still win over `method` and `fields`. */
-export interface Preset {
-  method?: string;
-  fields?: readonly Field[];
-  /** In place of the `body` option. */
-  body?(encoding: RequestOptions['bodyEncoding']): Body | undefined;
-  upgrades?: boolean;
-  isStreamed?: boolean;
-}
-
-const NO_OPTIONS: RequestOptions = {};
 const STREAM: Preset = { isStreamed: true };
 
 export class Agent {
   readonly locator: Locator;
-  readonly #defaults: RequestOptions;
-  readonly settings: Settings;
-  readonly #fields: FieldSet;
+  readonly defaults: Defaults;
   readonly #network: Network;
   readonly #send: Send;
   readonly #calls = new Calls();
@@ -54,19 +31,20 @@ export class Agent {
 
   constructor(options: ClientOptions) {
     checkOptions(options);
-    const { method, body, contentType, bodyEncoding, cookies, secure = false } = options;
-    this.#defaults = { method, body, contentType, bodyEncoding };
-    this.settings = layerSettings(DEFAULT_SETTINGS, options);
-    this.#fields = layerFields(DEFAULT_FIELDS, options);
+    const { cookies, secure = false } = options;
     this.#network = networkOf(options);
     const inUse = (href: string) => this.#pools.get(href)?.route.origin;
     this.locator = new Locator(options.baseUrl, secure, inUse);
+    this.defaults = new Defaults(options, this.locator);
     if (cookies !== undefined && typeof cookies?.headerFor !== 'function') {
       throw invalidArgument('cookies must be a CookieJar');
     }
 
-    let send: Send = (request, respond) =>
-      this.#poolFor(request).send(new Exchange(request, respond));
+    let send: Send = (request, respond) => {
+      const pool = this.#poolFor(request);
+      pool.route.check(request);
+      pool.send(new Exchange(request, respond));
+    };
     if (cookies) send = withCookies(cookies, send);
     // Cookies sit inside redirects, so that each hop has its own. The rest sees only the last hop.
     send = withFraming(this.#network.version, withRedirects(secure, send));
@@ -81,19 +59,19 @@ export class Agent {
     onFailure: (error: WireError) => void,
   ): Request {
     const options = given === undefined ? NO_OPTIONS : checkOptions(given);
-    const body = this.#bodyFor(options, preset);
+    const { defaults } = this;
+    const body = defaults.body(options, preset);
     try {
       if (this.#closing) throw new WireError('CLOSED', 'The client is closed');
-      const place = this.locator.locate(url);
-      const chosen = options.method ?? preset.method ?? this.#defaults.method;
-      const method = chosen === undefined ? (body ? 'POST' : 'GET') : checkMethod(chosen);
-      const fields = this.#fieldsFor(place, options, preset, body);
-      const settings = given === undefined ? this.settings : layerSettings(this.settings, given);
+      const place = defaults.place(url, options);
+      const method = defaults.method(options, preset, body);
+      const fields = defaults.fields(options, preset, place, body);
+      const settings = defaults.settings(options);
       const { isStreamed = false, upgrades = false } = preset;
       const call = new Call(this.#calls, settings, place.origin, body, isStreamed, onFailure);
       return { call, method, place, fields, body, upgrades };
     } catch (error) {
-      body?.release();
+      body?.release?.();
       throw error;
     }
   }
@@ -139,30 +117,6 @@ export class Agent {
       if (calls.list.length === 0) resolve();
     });
     await Promise.all([...this.#pools.values()].map((pool) => pool.close()));
-  }
-
-  #bodyFor(options: RequestOptions, preset: Preset): Body | undefined {
-    const encoding = options.bodyEncoding ?? this.#defaults.bodyEncoding;
-    if (preset.body) return preset.body(encoding);
-    const content = options.body ?? this.#defaults.body;
-    return content === undefined || content === null ? undefined : bodyOf(content, encoding);
-  }
-
-  /** From the weakest to the strongest: the client's, the URL's, the helper's, the request's. */
-  #fieldsFor(place: Place, options: RequestOptions, preset: Preset, body?: Body): FieldSet {
-    let fields = this.#fields;
-    const home = this.locator.base?.origin;
-    if (home && home !== place.origin && home.href !== place.origin.href) {
-      fields = fields.without(ORIGIN_BOUND);
-    }
-    if (place.authorization) fields = fields.with([field('Authorization', place.authorization)]);
-    if (preset.fields) fields = fields.with(preset.fields);
-    if (body) {
-      const isTyped = body.type !== undefined || fields.get('content-type') !== undefined;
-      const type = options.contentType ?? (isTyped ? undefined : this.#defaults.contentType);
-      if (type !== undefined) fields = fields.with([field('Content-Type', type)]);
-    }
-    return options === NO_OPTIONS ? fields : layerFields(fields, options);
   }
 
   #poolFor({ place: { origin }, upgrades }: Request): Pool {

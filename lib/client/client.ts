@@ -1,12 +1,13 @@
 // The public face of the client: `request`, `stream`, `upgrade`, and helpers of a few lines each.
 
-import { invalidArgument, isBytes, messageOf } from '../../parser/errors.js';
+import { invalidArgument, isBytes } from '../../parser/errors.js';
 import { Form } from '../body/form.js';
 import { BINARY_TYPE } from '../body/media-type.js';
 import type { Socket } from '../socket/socket.js';
 import { fetchWith } from './adapters/fetch.js';
-import { Agent, type Preset } from './agent.js';
-import { type Body, bodyOf, fileBody, formBody, sourceBody } from './call/body.js';
+import { Agent } from './agent.js';
+import { type Body, bodyOf, fileBody, formBody, jsonBody } from './call/body.js';
+import type { Preset } from './call/defaults.js';
 import { field, IDENTITY } from './call/fields.js';
 import { type DownloadOptions, download } from './download/download.js';
 import type { ClientOptions, RequestBody, RequestOptions } from './options.js';
@@ -202,24 +203,13 @@ export async function submitRequest(
   options: ClientOptions & IntoOptions = {},
 ): Promise<HttpResponse> {
   const client = new HttpClient(
-    options?.method === 'GET' ? { ...options, body: undefined } : options,
+    options?.method === 'GET' ? { ...options, body: undefined, json: undefined } : options,
   );
   try {
     return await client.request(url, { into: options.into, contentType: options.contentType });
   } finally {
     await client.close();
   }
-}
-
-function jsonBody(value: unknown): Body {
-  let text: string | undefined;
-  try {
-    text = JSON.stringify(value);
-  } catch (error) {
-    throw invalidArgument(`The value cannot be sent as JSON: ${messageOf(error)}`);
-  }
-  if (text === undefined) throw invalidArgument(`JSON has no form for ${typeof value}`);
-  return sourceBody(text, 'application/json');
 }
 
 function formOf(file: string, options: PostFileOptions): Form {

@@ -39,10 +39,14 @@ export interface Hop {
 export interface RequestOptions extends Transfer {
   /** GET without a body, POST with one. */
   method?: string;
+  /** Sent exactly as given, in place of the URL's path and query. It never changes the origin. */
+  target?: string;
   /** Sent in this order and case, in place of any default of the same name. */
   headers?: HeadersInit;
   /** Leave bytes unchanged until the request has settled. */
   body?: RequestBody;
+  /** In place of `body`: a value to send as application/json. */
+  json?: unknown;
   /** The body's type. Without it, text and bytes are examined: JSON, XML, text or binary. */
   contentType?: string;
   /** Percent-encodes a text body: 'url' as form data, 'xml' the same but with its spaces kept. */
@@ -53,6 +57,8 @@ export interface RequestOptions extends Transfer {
   userAgent?: string | false;
   /** Asks caches on the way for a fresh response. */
   noCache?: boolean;
+  /** For proxies: sends no default field and no cookie of the jar, and neither decodes nor follows. */
+  bare?: boolean;
   /** On by default. */
   followRedirects?: boolean;
   /** 20 by default. */

@@ -3,6 +3,7 @@
 
 import { invalidArgument, WireError } from '../../../parser/errors.js';
 import type { Agent } from '../agent.js';
+import { NO_OPTIONS } from '../call/defaults.js';
 import type { RequestOptions } from '../options.js';
 import { isRedirect } from '../policies/redirects.js';
 import type { StreamedResponse } from '../response/streamed.js';
@@ -10,6 +11,8 @@ import type { StreamedResponse } from '../response/streamed.js';
 /** A body of a fixed size up to this is read first, so that it has a length and can be repeated. */
 const GATHER_BYTES = 16 * 1024 * 1024;
 const CHUNK_BYTES = 1024 * 1024;
+/** As in Node's fetch. Libraries that take a `fetch` count on it for slow answers. */
+const TIMEOUT_MS = 300_000;
 
 /** Rejects as the standard says: with the signal's reason, or with a TypeError. */
 export async function fetchWith(
@@ -28,6 +31,7 @@ export async function fetchWith(
     const { signal } = requests[0] as Request;
     return signal.aborted ? signal.reason : new TypeError('fetch failed', { cause });
   };
+  const settings = agent.defaults.settings(NO_OPTIONS);
   let hops = 0;
   try {
     if (request.integrity) throw invalidArgument('integrity is not supported');
@@ -36,12 +40,13 @@ export async function fetchWith(
       headers: request.headers,
       body: await contentOf(request, init),
       bodyEncoding: 'none',
+      timeoutMs: settings.hasTimeout ? undefined : TIMEOUT_MS,
       signal: request.signal,
       followRedirects: request.redirect === 'follow',
       noCache: /^(no-store|no-cache|reload)$/.test(request.cache) || undefined,
       onHead(hop) {
         hops++;
-        agent.settings.onHead?.(hop);
+        settings.onHead?.(hop);
         if (request.redirect !== 'error' || !isRedirect(hop.status)) return;
         throw new WireError(
           'REDIRECT',
@@ -98,7 +103,9 @@ function responseOf(
     headers: [...source.headers],
   });
   if (status === 205) source.close();
-  return describe(response, { url, redirected, status, type: 'basic' });
+  // Whoever passes a fetched Response on takes its body for decoded, whatever its fields say.
+  const type = source.isEncoded ? 'default' : 'basic';
+  return describe(response, { url, redirected, status, type });
 }
 
 /** The constructor cannot set these, and `clone` would lose them. */

@@ -1,6 +1,6 @@
 // Everything that a request can carry, in one shape.
 
-import { invalidArgument, isBytes } from '../../../parser/errors.js';
+import { invalidArgument, isBytes, messageOf } from '../../../parser/errors.js';
 import { Form } from '../../body/form.js';
 import { FileContent } from '../../body/form-content.js';
 import { BINARY_TYPE, typeOfContent, typeOfName } from '../../body/media-type.js';
@@ -13,7 +13,6 @@ import {
   type Source,
   sizeOf,
 } from '../../io/source.js';
-import { ignore } from '../../io/wait.js';
 import type { RequestBody, RequestOptions } from '../options.js';
 import { percentEncoded } from './url.js';
 
@@ -26,7 +25,7 @@ export class Body {
   /** All of it, if it is in memory. */
   whole: string | Uint8Array | undefined;
   /** Called when nothing more will be read: destroys any Node stream that has not ended. */
-  release: () => void = ignore;
+  release: (() => void) | undefined;
   /** Finds `length` and perhaps `type`, where that takes the disk. */
   measure: (() => Promise<void>) | undefined;
   #isSpent = false;
@@ -75,7 +74,7 @@ export function bodyOf(content: RequestBody, encoding?: RequestOptions['bodyEnco
 
 export function sourceBody(source: Source, type?: string): Body {
   const reopen = (): AsyncIterable<Uint8Array> => {
-    body.release();
+    body.release?.();
     const stream = (source as () => AsyncIterable<Uint8Array>)();
     body.release = () => abandon(stream);
     return stream;
@@ -87,6 +86,17 @@ export function sourceBody(source: Source, type?: string): Body {
   body.length = sizeOf(source);
   if (typeof source === 'string' || isBytes(source)) body.whole = source;
   return body;
+}
+
+export function jsonBody(value: unknown): Body {
+  let text: string | undefined;
+  try {
+    text = JSON.stringify(value);
+  } catch (error) {
+    throw invalidArgument(`The value cannot be sent as JSON: ${messageOf(error)}`);
+  }
+  if (text === undefined) throw invalidArgument(`JSON has no form for ${typeof value}`);
+  return sourceBody(text, 'application/json');
 }
 
 export function fileBody(path: string): Body {

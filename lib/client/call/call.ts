@@ -1,8 +1,9 @@
 // One call of the client, from its start to its end, however many requests that takes.
-// It is what a signal, a deadline and `cancel` act on.
+// It is what a signal, a deadline and `cancel` act on, and it remembers the caller's context.
 
 import type { WireError } from '../../../parser/errors.js';
 import { Timer } from '../../io/clock.js';
+import { Context } from '../../io/context.js';
 import {
   canceledError,
   type Task,
@@ -48,6 +49,7 @@ export class Call {
   resumedAt = 0;
   /** The most that progress has reported as sent, since a body may be sent again. */
   reportedSent = -1;
+  readonly #context = new Context();
   #deadline: Timer | undefined;
 
   /** Throws CANCELED if a signal has fired already. */
@@ -77,11 +79,16 @@ export class Call {
     return this.step?.doing() ?? `preparing a request to ${this.origin.peer}`;
   }
 
+  /** Whatever calls the caller's code does so through this, to give it the caller's context. */
+  run<T>(work: () => T): T {
+    return this.#context.runInAsyncScope(work);
+  }
+
   finish(): void {
     if (this.isOver) return;
     this.isOver = true;
     this.#deadline?.stop();
-    this.body?.release();
+    if (this.body?.release) this.run(this.body.release);
     for (const signal of this.settings.signals) unwatchSignal(signal, this);
     this.calls.remove(this);
   }

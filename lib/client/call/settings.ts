@@ -11,6 +11,7 @@ export interface Settings {
   readonly hasTimeout: boolean;
   readonly deadlineMs: number;
   readonly signals: readonly AbortSignal[];
+  readonly isBare: boolean;
   readonly followRedirects: boolean;
   readonly maxRedirects: number;
   readonly decompress: boolean;
@@ -26,6 +27,7 @@ export const DEFAULT_SETTINGS: Settings = {
   hasTimeout: false,
   deadlineMs: Infinity,
   signals: [],
+  isBare: false,
   followRedirects: true,
   maxRedirects: 20,
   decompress: true,
@@ -46,6 +48,7 @@ export function layerSettings(base: Settings, options: RequestOptions): Settings
     hasTimeout: base.hasTimeout || options.timeoutMs !== undefined,
     deadlineMs: durationOption('deadlineMs', options.deadlineMs, base.deadlineMs),
     signals: signal === undefined ? base.signals : [...base.signals, signal],
+    isBare: base.isBare,
     followRedirects: options.followRedirects ?? base.followRedirects,
     maxRedirects: countOption('maxRedirects', options.maxRedirects, base.maxRedirects),
     decompress: options.decompress ?? base.decompress,

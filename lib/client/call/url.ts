@@ -2,6 +2,7 @@
 // Errors never repeat the URL: it may hold credentials.
 
 import { invalidArgument } from '../../../parser/errors.js';
+import { checkTarget } from '../../../parser/http/serialize.js';
 import { bareHost } from '../../socket/address.js';
 import { basicCredentials } from './fields.js';
 
@@ -21,7 +22,7 @@ export interface Origin {
 /** A URL, less its fragment. */
 export interface Place {
   readonly origin: Origin;
-  /** The path and the query. */
+  /** The path and the query, or whatever the `target` option has put in their place. */
   readonly target: string;
   /** From the URL's user and password. */
   readonly authorization: string | undefined;
@@ -31,7 +32,17 @@ export interface Place {
 const PLAIN_TARGET = /^(?!\/\/)(?:\/(?!\.|%2[eE])[\w.~!$&()*+,;=:@%?-]*)+$/;
 
 export function hrefOf({ origin, target }: Place): string {
-  return origin.href + target;
+  // After the origin, a target such as '@other.test' would name another host.
+  return origin.href + (isPath(target) ? target : '/');
+}
+
+/** Whether a target is in origin form (RFC 9112 §3.2.1). */
+export function isPath(target: string): boolean {
+  return target[0] === '/';
+}
+
+export function withTarget(place: Place, target: string): Place {
+  return { ...place, target: checkTarget(target) };
 }
 
 export function originOf(url: URL): Origin {

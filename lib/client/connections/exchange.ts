@@ -5,6 +5,7 @@ import type { Fields } from '../../../parser/http/fields.js';
 import type { Task } from '../../io/wait.js';
 import type { Answer, BodySink, Flow, Request, Respond } from '../call/chain.js';
 import { hrefOf } from '../call/url.js';
+import { Trace } from './diagnostics.js';
 
 /** RFC 9110 §9.2.2. */
 const IDEMPOTENT = new Set(['GET', 'HEAD', 'OPTIONS', 'TRACE', 'PUT', 'DELETE']);
@@ -19,21 +20,28 @@ export interface Carrier extends Task {
 }
 
 export class Exchange implements Flow {
+  readonly request: Request;
   carrier: Carrier | undefined;
   /** The head as it was sent. */
   head = '';
   interimCount = 0;
   isAnswered = false;
   isAborted = false;
+  readonly #trace: Trace | undefined;
   /** How often it was sent in vain. */
   #retries = 0;
   #sink: BodySink | undefined;
 
   constructor(
-    readonly request: Request,
+    request: Request,
     private readonly respond: Respond,
   ) {
-    request.call.step = this;
+    const { call } = request;
+    this.#trace = Trace.for(request);
+    this.request = this.#trace?.start() ?? request;
+    call.step = this;
+    // A subscriber or the cookie jar may have called it off.
+    if (call.failure) this.abort(call.failure);
   }
 
   get canBeSent(): boolean {
@@ -76,8 +84,9 @@ export class Exchange implements Flow {
   onAnswer(answer: Answer): void {
     const { call } = this.request;
     this.isAnswered = true;
+    this.#trace?.onAnswer(answer);
     try {
-      if (call.settings.onHead) this.#report(answer);
+      if (call.settings.onHead) call.run(() => this.#report(answer));
       if (!this.isAborted) this.#sink = this.respond(answer);
     } catch (error) {
       this.abort(callbackError(error, 'onHead'));
@@ -85,6 +94,7 @@ export class Exchange implements Flow {
   }
 
   onBody(view: Buffer): void {
+    this.#trace?.onBody(view);
     try {
       if (!this.isAborted) this.#sink?.write(view);
     } catch (error) {
@@ -100,6 +110,7 @@ export class Exchange implements Flow {
     } catch (error) {
       this.abort(callbackError(error, 'Reading the body'));
     }
+    this.#trace?.end();
   }
 
   setFlowing(flowing: boolean): void {
@@ -114,6 +125,7 @@ export class Exchange implements Flow {
     carrier?.drop(this);
     if (this.#sink) this.#sink.fail(error);
     else this.request.call.fail(error);
+    this.#trace?.end();
   }
 
   #report({ status, reason, version, headers, security, place }: Answer): void {

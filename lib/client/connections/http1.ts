@@ -12,7 +12,6 @@ import { ResponseParser } from '../../../parser/http/response.js';
 import type { Handlers, ResponseHead } from '../../../parser/http/types.js';
 import { now } from '../../io/clock.js';
 import type { Socket } from '../../socket/socket.js';
-import type { Request } from '../call/chain.js';
 import type { ConnectionOwner, IdleConnection } from './connection.js';
 import type { Exchange } from './exchange.js';
 import type { Network } from './network.js';
@@ -50,7 +49,6 @@ export class Http1Connection
     return this.timer.deadline > now();
   }
 
-  /** RFC 9112 §9.3.2: only requests that may be sent again are pipelined. */
   accepts(exchange: Exchange): boolean {
     const last = this.#behind.at(-1) ?? this.exchange;
     if (!last || this.#isRetiring || this.#behind.length + 1 >= this.#network.pipelining) {
@@ -63,7 +61,7 @@ export class Http1Connection
     if (ahead.isStreamed || ahead.settings.timeoutMs > exchange.request.call.settings.timeoutMs) {
       return false;
     }
-    return [last, exchange].every((each) => each.isRepeatable && isBrief(each.request));
+    return canBePipelined(last) && canBePipelined(exchange);
   }
 
   start(exchange: Exchange): void {
@@ -71,7 +69,7 @@ export class Http1Connection
     const { request } = exchange;
     const isFirst = !this.#wasUsed && this.exchange === undefined;
     exchange.carrier = this;
-    exchange.head = this.#headOf(request);
+    exchange.head = this.owner.route.headOf(request);
     if (request.fields.closes) this.#retire();
     if (this.exchange) {
       this.#behind.push(exchange);
@@ -234,14 +232,6 @@ export class Http1Connection
     exchange.abort(new WireError('UNEXPECTED_EOF', message));
   }
 
-  #headOf({ method, place, fields }: Request): string {
-    const { route } = this.owner;
-    const target = method === 'CONNECT' ? place.origin.peer : route.targetPrefix + place.target;
-    const version = this.#network.version === '1.0' ? ' HTTP/1.0\r\n' : ' HTTP/1.1\r\n';
-    const host = fields.hasHost ? '' : route.hostLine;
-    return `${method} ${target}${version}${host}${route.linesOf(fields)}\r\n`;
-  }
-
   #takeHint(keepAlive: string): void {
     const seconds = /\btimeout\s*=\s*"?(\d+)/i.exec(keepAlive)?.[1];
     if (seconds === undefined) return;
@@ -255,6 +245,14 @@ export class Http1Connection
     const named = `${message}, while ${this.doing()}`;
     return new ParseError(code as ParseErrorCode, named, { offset, status });
   }
+}
+
+/**
+ * RFC 9112 §9.3.2: only requests that may be sent again, which leaves CONNECT out. What follows
+ * an Upgrade could become the new protocol's first bytes (RFC 9110 §7.8).
+ */
+function canBePipelined({ isRepeatable, request }: Exchange): boolean {
+  return isRepeatable && isBrief(request) && request.fields.get('upgrade') === undefined;
 }
 
 /** Transfer codings other than the final `chunked` come off like content codings. */

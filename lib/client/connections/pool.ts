@@ -1,6 +1,7 @@
 // The connections to one origin, and the exchanges that are waiting for one.
 
 import { now } from '../../io/clock.js';
+import { detached } from '../../io/context.js';
 import { soon } from '../../io/loop.js';
 import { networkError } from '../../io/system-error.js';
 import { Watch } from '../../io/wait.js';
@@ -115,7 +116,8 @@ export class Pool implements ConnectionOwner {
     const connection = this.#takeIdle() ?? this.#shared(exchange);
     const limit = this.#isMultiplexed ? 1 : this.route.network.maxConnections;
     if (connection) connection.start(exchange);
-    else if (this.#connections.size + this.#dialing < limit) this.#dial(exchange);
+    else if (this.#connections.size + this.#dialing < limit)
+      detached.runInAsyncScope(this.#dial, this, exchange);
     else return false;
     return true;
   }
@@ -135,7 +137,7 @@ export class Pool implements ConnectionOwner {
   }
 
   async #dial(exchange: Exchange): Promise<void> {
-    const { fields, call } = exchange.request;
+    const { request } = exchange;
     const doing = (): string => `connecting to ${this.route.peer}`;
     const controller = new AbortController();
     exchange.carrier = { doing, drop: () => controller.abort() };
@@ -143,8 +145,8 @@ export class Pool implements ConnectionOwner {
     let socket: Socket | undefined;
     let connection: Connection | undefined;
     try {
-      const { timeoutMs } = call.settings;
-      socket = await this.route.open(fields, { timeoutMs, signal: controller.signal });
+      const { timeoutMs } = request.call.settings;
+      socket = await this.route.open(request, { timeoutMs, signal: controller.signal });
       controller.signal.throwIfAborted();
       this.#isMultiplexed = this.route.offersHttp2 && socket.security?.alpn === 'h2';
       connection = new (this.#isMultiplexed ? Http2Connection : Http1Connection)(this, socket);

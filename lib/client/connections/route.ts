@@ -1,27 +1,29 @@
 // The way to one origin: directly, through a proxy that forwards requests, or through a tunnel.
 
-import { WireError } from '../../../parser/errors.js';
+import type { LookupFunction } from 'node:net';
+import { invalidArgument, WireError } from '../../../parser/errors.js';
 import { ResponseParser } from '../../../parser/http/response.js';
 import { serializeRequestHead } from '../../../parser/http/serialize.js';
 import type { ResponseHead } from '../../../parser/http/types.js';
+import { detached } from '../../io/context.js';
 import type { Wait } from '../../io/wait.js';
 import { connect } from '../../socket/connect.js';
 import type { Socket } from '../../socket/socket.js';
 import type { TlsOptions } from '../../socket/tls/options.js';
+import type { Call } from '../call/call.js';
+import type { Request } from '../call/chain.js';
 import type { FieldSet } from '../call/fields.js';
-import type { Origin } from '../call/url.js';
+import { isPath, type Origin } from '../call/url.js';
 import type { Network } from './network.js';
 import type { ProxyServer } from './proxy.js';
 
 export class Route {
   /** The other end, for messages. */
   readonly peer: string;
-  /** What comes before the path in a request line (RFC 9112 §3.2.2). */
-  readonly targetPrefix: string;
-  readonly hostLine: string;
   readonly offersHttp2: boolean;
   readonly #proxy: ProxyServer | undefined;
   readonly #isTunnel: boolean;
+  readonly #hostLine: string;
 
   /** With `upgrades`, the connection must be HTTP/1.1 all the way to the origin. */
   constructor(
@@ -34,15 +36,41 @@ export class Route {
     this.#isTunnel = proxy !== undefined && (origin.isSecure || proxy.tunnel || upgrades);
     const via = proxy ? ` through the proxy ${proxy.origin.peer}` : '';
     this.peer = network.socketPath ?? origin.peer + via;
-    this.targetPrefix = proxy && !this.#isTunnel ? origin.href : '';
-    this.hostLine = `Host: ${origin.authority}\r\n`;
+    this.#hostLine = `Host: ${origin.authority}\r\n`;
     // RFC 9113 §9.2: HTTP/2 needs TLS 1.2.
     const isOldTls = /^TLSv1(\.1)?$/.test(network.tls?.maxVersion ?? '');
     this.offersHttp2 = network.version === '2' && origin.isSecure && !upgrades && !isOldTls;
   }
 
-  /** The field lines of an HTTP/1.x request. Proxy credentials reach only the proxy. */
-  linesOf(fields: FieldSet): string {
+  /** Whether a proxy reads the requests, and takes their origin from their target. */
+  get isForwarded(): boolean {
+    return this.#proxy !== undefined && !this.#isTunnel;
+  }
+
+  /** Throws if `request` cannot go this way. */
+  check({ place: { target } }: Request): void {
+    if (!this.isForwarded || isPath(target) || target === '*') return;
+    throw invalidArgument(
+      "Through a proxy, target must start with / or be *; or set the proxy's tunnel",
+    );
+  }
+
+  /** The head of an HTTP/1.x request. */
+  headOf({ method, place, fields }: Request): string {
+    const version = this.network.version === '1.0' ? ' HTTP/1.0\r\n' : ' HTTP/1.1\r\n';
+    const host = fields.hasHost ? '' : this.#hostLine;
+    return `${method} ${this.#targetOf(method, place.target)}${version}${host}${this.#linesOf(fields)}\r\n`;
+  }
+
+  /** RFC 9112 §3.2. */
+  #targetOf(method: string, target: string): string {
+    if (method === 'CONNECT' && isPath(target)) return this.origin.peer;
+    if (!this.isForwarded) return target;
+    return target === '*' ? this.origin.href : this.origin.href + target;
+  }
+
+  /** Proxy credentials reach only the proxy. */
+  #linesOf(fields: FieldSet): string {
     const proxy = this.#proxy;
     if (proxy === undefined) return fields.text;
     if (this.#isTunnel) return fields.without(['proxy-authorization']).text;
@@ -50,21 +78,24 @@ export class Route {
     return `Proxy-Authorization: ${proxy.authorization}\r\n${fields.text}`;
   }
 
-  /** A new connection, for a request with these fields. */
-  async open(fields: FieldSet, wait: Wait): Promise<Socket> {
+  /** A new connection, for `request`. */
+  async open({ call, fields }: Request, wait: Wait): Promise<Socket> {
     const { origin, network } = this;
     const proxy = this.#proxy;
     const tls: TlsOptions | undefined = origin.isSecure
       ? { ...network.tls, alpn: this.offersHttp2 ? ['h2', 'http/1.1'] : ['http/1.1'] }
       : undefined;
-    if (proxy === undefined) return this.#connect(origin, tls, wait);
+    if (proxy === undefined) return this.#connect(origin, tls, call, wait);
     // The origin's name and our certificate are not for the proxy.
     const proxyTls = proxy.tls ?? { ca: network.tls?.ca, insecure: network.tls?.insecure };
-    const socket = await this.#connect(proxy.origin, proxy.origin.isSecure && proxyTls, wait).catch(
-      (error) => {
-        throw this.#atProxy(error);
-      },
-    );
+    const socket = await this.#connect(
+      proxy.origin,
+      proxy.origin.isSecure && proxyTls,
+      call,
+      wait,
+    ).catch((error) => {
+      throw this.#atProxy(error);
+    });
     try {
       if (this.#isTunnel) await this.#tunnel(socket, proxy, fields, wait);
       if (tls)
@@ -76,8 +107,14 @@ export class Route {
     }
   }
 
-  #connect(to: Origin, tls: TlsOptions | false | undefined, wait: Wait): Promise<Socket> {
-    const { socketPath: path, localAddress, preferIPv6, lookup } = this.network;
+  #connect(
+    to: Origin,
+    tls: TlsOptions | false | undefined,
+    call: Call,
+    wait: Wait,
+  ): Promise<Socket> {
+    const { socketPath: path, localAddress, preferIPv6 } = this.network;
+    const lookup = this.network.lookup && lookupFor(call, this.network.lookup);
     const { hostname: host, port } = to;
     return connect({ host, port, path, tls, localAddress, preferIPv6, lookup, ...wait });
   }
@@ -120,4 +157,12 @@ export class Route {
     const message = `${error.message} (the proxy for ${this.origin.peer})`;
     return new WireError(error.code, message, { cause: error });
   }
+}
+
+/** `lookup` runs in the call's context. The connection that its answer starts does not. */
+function lookupFor(call: Call, lookup: LookupFunction): LookupFunction {
+  return (host, options, done) =>
+    call.run(() =>
+      lookup(host, options, (...answer) => detached.runInAsyncScope(done, undefined, ...answer)),
+    );
 }

@@ -6,6 +6,7 @@ import type { WireError } from '../../../parser/errors.js';
 import { type Fields, NO_FIELDS } from '../../../parser/http/fields.js';
 import { hasToken } from '../../../parser/http/tokens.js';
 import { Timer } from '../../io/clock.js';
+import { detached } from '../../io/context.js';
 import { timeoutError } from '../../io/wait.js';
 import type { Socket } from '../../socket/socket.js';
 import type { Answer, Request } from '../call/chain.js';
@@ -99,7 +100,9 @@ export abstract class SocketCarrier implements Carrier {
     const onStop = (error?: WireError): void => {
       if ((error || socket.ended) && !this.finishLate()) this.onLost(error);
     };
-    socket.consume((view) => this.onBytes(view)).then(() => onStop(), onStop);
+    const sink = (view: Buffer): number => this.onBytes(view);
+    // The connection outlives the request whose context is current, and must not keep it alive.
+    detached.runInAsyncScope(() => socket.consume(sink).then(() => onStop(), onStop));
   }
 
   /** Makes `exchange` the one whose response comes next; without one, lets go of the last. */
@@ -161,20 +164,24 @@ export abstract class SocketCarrier implements Carrier {
   }
 
   #startTimer(): void {
-    this.timer.start(this.#limitMs());
+    const limitMs = this.#limitMs();
+    if (limitMs === Infinity) this.timer.suspend();
+    else this.timer.startSilence(limitMs);
   }
 
   #send(exchange: Exchange): void {
     this.#enter('sending');
-    this.transmit(exchange).then(
-      () => this.exchange === exchange && this.#settle('sent'),
-      (error: WireError) => {
-        if (this.exchange !== exchange) return;
-        // After any other failure, the server's reason for hanging up may be there to read.
-        if (error.code === 'TIMEOUT' && this.#upload !== 'late') exchange.abort(error);
-        else this.#settle('stopped');
-      },
-    );
+    exchange.request.call
+      .run(() => this.transmit(exchange))
+      .then(
+        () => this.exchange === exchange && this.#settle('sent'),
+        (error: WireError) => {
+          if (this.exchange !== exchange) return;
+          // After any other failure, the server's reason for hanging up may be there to read.
+          if (error.code === 'TIMEOUT' && this.#upload !== 'late') exchange.abort(error);
+          else this.#settle('stopped');
+        },
+      );
   }
 
   #settle(upload: 'sent' | 'stopped'): void {

@@ -43,7 +43,7 @@ export interface CookieJarOptions {
   maxCookies?: number;
 }
 
-const tough = dependency<typeof Tough>('tough-cookie', () => require('tough-cookie'));
+const tough = dependency<typeof Tough>('tough-cookie');
 
 interface Entry {
   cookie: Cookie;

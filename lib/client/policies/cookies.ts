@@ -7,9 +7,15 @@ import type { CookieJar } from '../cookies/jar.js';
 
 export function withCookies(jar: CookieJar, next: Send): Send {
   return (request, respond) => {
-    const url = hrefOf(request.place);
-    next(carrying(request, jar.headerFor(url)), (answer) => {
-      jar.store(url, answer.headers.getAll('set-cookie'));
+    const { call, place } = request;
+    if (call.settings.isBare) {
+      next(request, respond);
+      return;
+    }
+    const url = hrefOf(place);
+    const cookies = call.run(() => jar.headerFor(url));
+    next(carrying(request, cookies), (answer) => {
+      call.run(() => jar.store(url, answer.headers.getAll('set-cookie')));
       return respond(answer);
     });
   };

@@ -38,7 +38,7 @@ function framed(request: Request, version: HttpVersion): Request {
     const expectsBody = method === 'POST' || method === 'PUT' || method === 'PATCH';
     return expectsBody ? { ...request, fields: fields.with([NO_LENGTH]) } : request;
   }
-  const added = typeField(fields, body);
+  const added = typeField(fields, body, request.call.settings.isBare);
   if (fields.hasFraming) body.length = declaredLength(fields, body.length);
   else added.push(body.length === undefined ? CHUNKED : field('Content-Length', `${body.length}`));
   if (version === '1.0') {
@@ -51,9 +51,12 @@ function framed(request: Request, version: HttpVersion): Request {
   return { ...request, fields: fields.with(added), body };
 }
 
-function typeField(fields: FieldSet, body: Body): Field[] {
+function typeField(fields: FieldSet, body: Body, isBare: boolean): Field[] {
   const given = fields.get('content-type');
-  if (given === undefined) return [field('Content-Type', body.likelyType)];
+  if (given === undefined) {
+    const type = isBare ? body.type : body.likelyType;
+    return type === undefined ? [] : [field('Content-Type', type)];
+  }
   // A form cannot be read without its boundary, whatever type the caller had in mind.
   const { type } = body;
   if (!body.measure || !type?.startsWith('multipart/') || /;\s*boundary=/i.test(given)) return [];

@@ -16,7 +16,8 @@ export function withProgress(next: Send): Send {
       if (sink instanceof Skipping) return sink;
       const { resumedAt, settings } = call;
       const total = answer.size === undefined ? undefined : resumedAt + answer.size;
-      return metered(sink, ProgressMeter.for(settings, 'receive', total, resumedAt));
+      const meter = call.run(() => ProgressMeter.for(settings, 'receive', total, resumedAt));
+      return metered(sink, meter);
     });
   };
 }

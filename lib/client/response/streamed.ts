@@ -88,6 +88,11 @@ export class StreamedResponse extends Reader implements ResponseInfo, AsyncDispo
     return this.#body.trailers;
   }
 
+  /** @internal Whether the body still has the codings that its fields name. */
+  get isEncoded(): boolean {
+    return this.#body.answer.codings !== undefined;
+  }
+
   /** Each line. Waits without limit unless this call or the request has a `timeoutMs`. */
   override lines(options?: LineOptions): AsyncIterableIterator<string> {
     return super.lines({ ...options, timeoutMs: options?.timeoutMs ?? this.#iterationMs });
