@@ -1,8 +1,9 @@
 // Everything that a request can carry, in one shape.
 
-import { invalidArgument, isBytes, messageOf } from '../../../parser/errors.js';
+import { invalidArgument, isBytes } from '../../../parser/errors.js';
 import { Form } from '../../body/form.js';
 import { FileContent } from '../../body/form-content.js';
+import { writeJson } from '../../body/json.js';
 import { BINARY_TYPE, typeOfContent, typeOfName } from '../../body/media-type.js';
 import {
   abandon,
@@ -89,14 +90,7 @@ export function sourceBody(source: Source, type?: string): Body {
 }
 
 export function jsonBody(value: unknown): Body {
-  let text: string | undefined;
-  try {
-    text = JSON.stringify(value);
-  } catch (error) {
-    throw invalidArgument(`The value cannot be sent as JSON: ${messageOf(error)}`);
-  }
-  if (text === undefined) throw invalidArgument(`JSON has no form for ${typeof value}`);
-  return sourceBody(text, 'application/json');
+  return sourceBody(writeJson(value), 'application/json');
 }
 
 export function fileBody(path: string): Body {

@@ -1,9 +1,9 @@
 // The options of a client's connections, checked and with their defaults filled in.
 
 import { countOption, invalidArgument } from '../../../parser/errors.js';
-import { ResponseParser } from '../../../parser/http/response.js';
+import { parserLimits } from '../../../parser/http/rules.js';
 import type { ResponseParserOptions } from '../../../parser/http/types.js';
-import { durationOption, ignore } from '../../io/wait.js';
+import { durationOption } from '../../io/wait.js';
 import type { ClientOptions, HttpVersion } from '../options.js';
 import { type ProxyChooser, proxyChooser } from './proxy.js';
 
@@ -26,10 +26,6 @@ export function networkOf(options: ClientOptions): Network {
   if (socketPath !== undefined && proxy && proxy !== 'system') {
     throw invalidArgument('Give socketPath or proxy, not both');
   }
-  const { maxHeadBytes, maxFields, maxChunkLineBytes, strict } = options;
-  const parser = { maxHeadBytes, maxFields, maxChunkLineBytes, lenient: !strict };
-  // The parser checks its own limits, and should do so before any connection is made.
-  new ResponseParser({ onHead: ignore }, parser);
   return {
     version,
     tls,
@@ -42,7 +38,7 @@ export function networkOf(options: ClientOptions): Network {
     pipelining: atLeastOne('pipelining', options.pipelining, 1),
     keepAliveMs: durationOption('keepAliveMs', options.keepAliveMs, 30_000),
     maxInterimResponses: countOption('maxInterimResponses', options.maxInterimResponses, 32),
-    parser,
+    parser: { ...parserLimits(options), lenient: !options.strict },
   };
 }
 

@@ -3,7 +3,7 @@
 import { WireError } from '../../../parser/errors.js';
 import { type Fields, NO_FIELDS } from '../../../parser/http/fields.js';
 import { Inflow } from '../../io/inflow.js';
-import { iterate, type LineOptions, Reader } from '../../io/reader.js';
+import { iterate, Reader } from '../../io/reader.js';
 import type { SecurityInfo } from '../../socket/tls/security.js';
 import type { Call } from '../call/call.js';
 import type { Answer, BodySink } from '../call/chain.js';
@@ -93,14 +93,9 @@ export class StreamedResponse extends Reader implements ResponseInfo, AsyncDispo
     return this.#body.answer.codings !== undefined;
   }
 
-  /** Each line. Waits without limit unless this call or the request has a `timeoutMs`. */
-  override lines(options?: LineOptions): AsyncIterableIterator<string> {
-    return super.lines({ ...options, timeoutMs: options?.timeoutMs ?? this.#iterationMs });
-  }
-
   /** Each chunk, under the request's `timeoutMs` if it has one. Leaving the loop closes it. */
   override [Symbol.asyncIterator](): AsyncIterableIterator<Buffer> {
-    const wait = { timeoutMs: this.#iterationMs };
+    const wait = { timeoutMs: this.iterationMs };
     const next = (): Promise<Buffer | null> =>
       this.read(undefined, wait).catch(async (error) => {
         if (error.code === 'TIMEOUT') await this.close();
@@ -129,7 +124,8 @@ export class StreamedResponse extends Reader implements ResponseInfo, AsyncDispo
     return this.close();
   }
 
-  get #iterationMs(): number {
+  /** @internal Iterators wait without limit unless the request has a `timeoutMs`. */
+  protected override get iterationMs(): number {
     return this.#body.call.settings.hasTimeout ? this.timeoutMs : Infinity;
   }
 }

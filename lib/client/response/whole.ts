@@ -1,9 +1,10 @@
 // A response whose body is in memory, and the sink that gathers it.
 
 import { constants } from 'node:buffer';
-import { messageOf, WireError } from '../../../parser/errors.js';
+import { WireError } from '../../../parser/errors.js';
 import type { Fields } from '../../../parser/http/fields.js';
-import { decodeText } from '../../body/media-type.js';
+import { readJson } from '../../body/json.js';
+import { decodeText } from '../../body/text.js';
 import { ByteQueue } from '../../io/byte-queue.js';
 import type { SecurityInfo } from '../../socket/tls/security.js';
 import type { Call } from '../call/call.js';
@@ -67,13 +68,7 @@ class WholeResponse implements HttpResponse {
   }
 
   json(): unknown {
-    const text = this.text();
-    try {
-      return JSON.parse(text);
-    } catch (cause) {
-      const message = `The response from ${withoutQuery(this.url)} is not JSON: ${messageOf(cause)}`;
-      throw new WireError('DECODE', message, { cause });
-    }
+    return readJson(this.body, this.headers, `The response from ${withoutQuery(this.url)}`);
   }
 }
 

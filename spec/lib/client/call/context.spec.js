@@ -74,7 +74,7 @@ test('queued and redirected requests', () =>
   check({ maxConnections: 1 }, PUT_KINDS, continuing(moving), put));
 
 test('retried requests', () => {
-  const dying = ({ index }, socket) => (index === 1 ? socket.destroy() : OK);
+  const dying = ({ index }, socket) => (index === 2 ? socket.destroy() : OK);
   return check({ maxConnections: 1 }, PUT_KINDS, continuing(dying), put);
 });
 

@@ -1,7 +1,7 @@
 // Content codings: every kind, every cut, and bombs.
 
 import { randomBytes } from 'node:crypto';
-import { brotliCompressSync, deflateRawSync, deflateSync, gzipSync } from 'node:zlib';
+import zlib, { brotliCompressSync, deflateRawSync, deflateSync, gzipSync } from 'node:zlib';
 import { assert, fails, sleep, suite } from '../../../support/harness.js';
 import { reply } from '../../../support/scripted-server.js';
 import { pair } from '../support.js';
@@ -19,14 +19,14 @@ function trickled(coding, bytes) {
 }
 
 const KINDS = [
-  ['gzip', 'gzip', gzipSync],
-  ['deflate', 'deflate', deflateSync],
+  ['gzip', 'gzip', gzipSync, 8],
+  ['deflate', 'deflate', deflateSync, 4],
   ['raw deflate', 'Deflate', deflateRawSync],
   ['brotli', 'BR', brotliCompressSync],
   ['a stack', 'x-gzip, identity,br', (text) => brotliCompressSync(gzipSync(text))],
 ];
 
-for (const [name, coding, pack] of KINDS) {
+for (const [name, coding, pack, trailerBytes = 0] of KINDS) {
   const bytes = pack(TEXT);
 
   test(`${name} is decoded whole, byte by byte, and when empty`, async () => {
@@ -38,9 +38,9 @@ for (const [name, coding, pack] of KINDS) {
     assert.equal(server.connections, 1);
   });
 
-  test(`${name} that is cut anywhere, or has more after it, fails`, async () => {
-    const broken = Array.from({ length: bytes.length - 1 }, (_, at) => bytes.subarray(0, at + 1));
-    broken.push(join(bytes, 'garbage'), join(bytes, [0], bytes));
+  test(`${name} that is cut anywhere in its data fails`, async () => {
+    const data = bytes.subarray(0, bytes.length - trailerBytes);
+    const broken = Array.from({ length: data.length - 1 }, (_, at) => data.subarray(0, at + 1));
     const wires = broken.flatMap((body) => [encoded(coding, body), trickled(coding, body)]);
     const { client } = await pair(wires);
     for (const _wire of wires)
@@ -56,10 +56,15 @@ test('a wrong checksum fails', async () => {
   await fails(async () => (await client.stream('/')).readStream(), 'DECODE');
 });
 
-test('harmless endings pass: members, padding, a stray checksum', async () => {
+test('harmless endings pass: members, padding, junk, a stray or missing checksum', async () => {
   const cases = [
     ['gzip', join(gzipSync('a'), gzipSync('b'))],
     ['gzip', join(gzipSync('ab'), Buffer.alloc(3000))],
+    ['gzip', join(gzipSync('ab'), '\n')],
+    ['gzip', join(gzipSync('ab'), '<!-- cached -->')],
+    ['br', join(brotliCompressSync('ab'), '\r\n')],
+    ['gzip', gzipSync('ab').subarray(0, -8)],
+    ['deflate', deflateSync('ab').subarray(0, -4)],
     ['deflate', deflateSync('ab').subarray(2)],
   ];
   const wires = cases.flatMap((each) => [encoded(...each), trickled(...each)]);
@@ -91,6 +96,20 @@ test('unknown codings, parts and decompress: false pass through', async () => {
     assert.deepEqual(await client.getData('/', { decompress }), bytes);
   }
   assert.equal(await client.getText('/'), TEXT);
+});
+
+test('gzip without its trailer fails if the HTTP body is cut', async () => {
+  const wire = encoded('gzip', gzipSync(TEXT)).subarray(0, -8);
+  const { client } = await pair((_request, socket) => socket.end(wire));
+  await fails(client.getData('/'), 'UNEXPECTED_EOF');
+});
+
+test('zstd is decoded where Node can, and refused elsewhere', async () => {
+  // One raw block that holds 'ab' (RFC 8878 §3.1.1).
+  const { client } = await pair(encoded('zstd', Buffer.from('28b52ffd20021100006162', 'hex')));
+  const text = client.getText('/', { headers: { 'Accept-Encoding': 'zstd' } });
+  if (zlib.createZstdDecompress) assert.equal(await text, 'ab');
+  else await fails(text, 'DECODE', /zstd needs Node/);
 });
 
 test('a transfer coding comes off too', async () => {
