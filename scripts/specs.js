@@ -1,5 +1,5 @@
 // Runs spec files, each in a process of its own, and adds up uvu's counts.
-// Usage: node scripts/specs.js [part of a path]...
+// Usage: node scripts/specs.js [part of a path]... | --package
 
 import { execFile } from 'node:child_process';
 import { readdirSync, writeFileSync } from 'node:fs';
@@ -7,13 +7,17 @@ import { availableParallelism } from 'node:os';
 import { join } from 'node:path';
 import { root } from './run.js';
 
-const FILE_TIMEOUT_MS = 400_000;
 const filters = process.argv.slice(2);
-const files = readdirSync(join(root, 'spec'), { recursive: true, encoding: 'utf8' })
+// The package tests wait for the registry, and run one at a time because each rebuilds dist/.
+const isPackage = filters[0] === '--package';
+const FILE_TIMEOUT_MS = isPackage ? 1_200_000 : 400_000;
+const AT_ONCE = isPackage ? 1 : Math.min(availableParallelism(), 4);
+const specs = readdirSync(join(root, 'spec'), { recursive: true, encoding: 'utf8' })
   .map((name) => `spec/${name.replaceAll('\\', '/')}`)
   .filter((file) => file.endsWith('.spec.js'))
   .filter((file) => filters.length === 0 || filters.some((part) => file.includes(part)))
   .sort();
+const files = isPackage ? ['spec/package/install.js', 'spec/package/in-hosts.js'] : specs;
 const totals = { passed: 0, failed: files.length === 0 ? 1 : 0, skipped: 0 };
 
 /**
@@ -50,7 +54,7 @@ async function work() {
   }
 }
 
-await Promise.all(Array.from({ length: Math.min(availableParallelism(), 4) }, work));
+await Promise.all(Array.from({ length: AT_ONCE }, work));
 const line = `${totals.passed} passed, ${totals.failed} failed, ${totals.skipped} skipped`;
 // Under `npm test` the coverage table comes next, and the counts must be the last line.
 if (process.env.SPEC_COUNTS_FILE) writeFileSync(process.env.SPEC_COUNTS_FILE, line);

@@ -1,0 +1,1 @@
+module.exports = { WireError: require('wirelathe/socket').WireError };
