@@ -4,7 +4,8 @@ import type { KeyObject } from 'node:crypto';
 import { isIPv4, isIPv6 } from 'node:net';
 import { domainToASCII } from 'node:url';
 import { promisify } from 'node:util';
-import { invalidArgument, messageOf, WireError } from '../../parser/errors.js';
+import { invalidArgument, messageOf, WireError, wrongValue } from '../../parser/errors.js';
+import { optionChecker } from '../io/arguments.js';
 import { type AltName, signCertificate } from './x509.js';
 
 /** A certificate and its private key, as the `tls` options take them. */
@@ -27,6 +28,13 @@ export interface CertificateOptions {
   issuer?: { cert: string | Uint8Array; key: string | Uint8Array };
 }
 
+const checkOptions = optionChecker<CertificateOptions>('createCertificate', {
+  hosts: true,
+  days: true,
+  isCa: true,
+  issuer: true,
+});
+
 const LOOPBACK_HOSTS = ['localhost', '127.0.0.1', '::1'];
 const DAY_MS = 86_400_000;
 const MAX_DAYS = 36_500;
@@ -39,9 +47,10 @@ const HOST_NAME = /^(?=.{1,253}$)(?:\*\.)?(?:[\w-]{1,63}\.)*(?!\d+$)[\w-]{1,63}$
 export async function createCertificate(
   options: CertificateOptions = {},
 ): Promise<CertificatePair> {
+  checkOptions(options);
   const { isCa = false, days = 365, hosts = isCa ? [] : LOOPBACK_HOSTS } = options;
   if (typeof days !== 'number' || !(days > 0 && days <= MAX_DAYS)) {
-    throw invalidArgument(`days must be above 0 and at most ${MAX_DAYS}, not ${String(days)}`);
+    throw wrongValue('days', `above 0 and at most ${MAX_DAYS}`, days);
   }
   if (!Array.isArray(hosts) || (hosts.length === 0 && !isCa)) {
     throw invalidArgument('hosts must be an array of one or more host names or IP addresses');

@@ -4,6 +4,7 @@
 import fs from 'node:fs';
 import type { FileHandle } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
+import { destinationOf, type Output, openDescriptor } from './destination.js';
 import { checkFile } from './file-source.js';
 import { fileError, systemCode } from './system-error.js';
 import { ignore } from './wait.js';
@@ -14,7 +15,7 @@ const EMPTY: Buffer = Buffer.alloc(0);
 /** What becomes of the open file at the end. */
 interface Ending {
   /** Runs before the file is closed. */
-  copy?(): Promise<void>;
+  finish?(): Promise<void>;
   /** Runs after it is closed. */
   publish?(): Promise<void>;
   /** Removed unless `publish` succeeds. */
@@ -39,7 +40,11 @@ export class FileSink {
   /** Keeps the bytes before `offset` and cuts off the rest. `abort` keeps what was written. */
   static inPlace(path: string, offset = 0): Promise<FileSink> {
     return opening(path, async () => {
-      if (offset === 0) return new FileSink(path, await fs.promises.open(path, 'w'), null, {});
+      if (offset === 0) {
+        const place = await destinationOf(path);
+        const output = place.isDescriptor ? openDescriptor(place) : fs.promises.open(path, 'w');
+        return new FileSink(path, await output, null, {});
+      }
       const { size } = await fs.promises.stat(path);
       if (size < offset) throw new Error(`offset ${offset} is past its end, at ${size}`);
       await fs.promises.truncate(path, offset);
@@ -56,27 +61,27 @@ export class FileSink {
   }
 
   /**
-   * Leaves `file` as it was until `commit`. A path is written beside and renamed, and keeps its
-   * permissions unless `mode` is given; a handle is written at its position, from a spool.
+   * Leaves `file` as it was until `commit`. A path is written beside, synced and renamed, so that
+   * even a power cut leaves the old file or the whole new one. It keeps its owner, and its
+   * permissions unless `mode` is given. A handle is written at its position, from a spool.
    */
   static replacing(file: string | FileHandle, mode?: number): Promise<FileSink> {
     return opening(file, async () => {
       if (typeof file !== 'string') return FileSink.#spooling(file);
-      const old = await fs.promises.stat(file).catch((error) => {
-        if (systemCode(error) !== 'ENOENT') throw error;
-      });
+      const { path, stats: old, isDescriptor } = await destinationOf(file);
       // A rename would put a plain file in place of a device such as /dev/null.
-      if (old && !old.isFile()) return FileSink.inPlace(file);
+      if (isDescriptor || (old && !old.isFile())) return FileSink.inPlace(file);
       // A rename asks only the folder's permission, and would replace a read-only file.
-      if (old) await fs.promises.access(file, fs.constants.W_OK);
-      const path = old ? await fs.promises.realpath(file) : file;
+      if (old) await fs.promises.access(path, fs.constants.W_OK);
       const removable = join(dirname(path), `.${randomName()}.part`);
       const permissions = mode ?? (old ? old.mode & 0o777 : undefined);
       const handle = await fs.promises.open(removable, 'wx', permissions);
       // The umask may have taken bits away. Some file systems have no permissions to set.
       if (permissions !== undefined) await handle.chmod(permissions).catch(ignore);
-      const publish = (): Promise<void> => fs.promises.rename(removable, path);
-      return new FileSink(file, handle, null, { removable, publish });
+      if (old) await keepOwner(handle, old);
+      const finish = (): Promise<void> => sync(handle);
+      const publish = (): Promise<void> => moveOver(removable, path);
+      return new FileSink(file, handle, null, { removable, finish, publish });
     });
   }
 
@@ -93,12 +98,12 @@ export class FileSink {
         at += bytesRead;
       }
     };
-    return new FileSink(target, spool, null, { removable, copy });
+    return new FileSink(target, spool, null, { removable, finish: copy });
   }
 
   private constructor(
     private readonly file: string | FileHandle,
-    private readonly handle: FileHandle,
+    private readonly handle: Output,
     private position: number | null,
     private readonly ending: Ending,
   ) {}
@@ -127,11 +132,11 @@ export class FileSink {
 
   /** Writes what is left and puts the file in its place. If that fails, it cleans up as `abort`. */
   async commit(): Promise<void> {
-    const { copy, publish } = this.ending;
+    const { finish, publish } = this.ending;
     try {
       while (this.#writing) await this.#writing;
       if (this.#failure) throw this.#failure;
-      await copy?.();
+      await finish?.();
       await this.handle.close();
       await publish?.();
     } catch (error) {
@@ -181,9 +186,46 @@ async function opening(
   }
 }
 
+/** Waits until a file that has been written is on the disk. */
+export async function syncFile(path: string): Promise<void> {
+  let handle: FileHandle | undefined;
+  try {
+    // Windows syncs only what is open for writing.
+    handle = await fs.promises.open(path, 'r+');
+    await sync(handle);
+  } catch (error) {
+    throw fileError(error, 'write', path);
+  } finally {
+    await handle?.close().catch(ignore);
+  }
+}
+
+async function sync(handle: FileHandle): Promise<void> {
+  await handle.sync().catch((error) => {
+    // Some file systems have no way to.
+    if (!/^(EINVAL|ENOSYS|ENOTSUP)$/.test(systemCode(error))) throw error;
+  });
+}
+
+/** Only root may give a file away. Others can still keep a group that they are in. */
+async function keepOwner(handle: FileHandle, { uid, gid }: fs.Stats): Promise<void> {
+  await handle.chown(uid, gid).catch(() => handle.chown(-1, gid).catch(ignore));
+}
+
+async function moveOver(from: string, to: string): Promise<void> {
+  try {
+    await fs.promises.rename(from, to);
+  } catch (error) {
+    // A file that is itself a mount, as containers are given them, can only be overwritten.
+    if (systemCode(error) !== 'EBUSY') throw error;
+    await fs.promises.writeFile(to, fs.createReadStream(from));
+    await fs.promises.unlink(from);
+  }
+}
+
 // A write may be short, as when the disk is about to fill.
 async function writeAll(
-  handle: FileHandle,
+  handle: Output,
   block: Buffer,
   length: number,
   position: number | null,

@@ -14,6 +14,9 @@ const CHUNK_BYTES = 512 * 1024;
  */
 const SKEW_BYTES = 48;
 
+/** The most that is read of a file which the kernel makes up: some have no end. */
+const MAX_GENERATED_BYTES = 64 * 1024 * 1024;
+
 /** Which bytes of a file. */
 export interface FileRange {
   /** Where to start: by default at 0, or at an open handle's position. */
@@ -32,6 +35,8 @@ export function checkFile(file: string | FileHandle): void {
 export class FileSource {
   #fd: number;
   #reading: Promise<unknown> | undefined;
+  /** All of a file whose stated size was not its real one. */
+  #generated: Buffer | undefined;
 
   /** Refuses anything but a regular file. */
   static async open(file: string | FileHandle): Promise<FileSource> {
@@ -44,7 +49,9 @@ export class FileSource {
       if (!stats.isFile()) {
         throw Object.assign(new Error('not a regular file'), { code: 'EISDIR' });
       }
-      return new FileSource(file, fd, stats);
+      const source = new FileSource(file, fd, stats);
+      if (mayBeGenerated(stats)) await source.#measure();
+      return source;
     } catch (error) {
       if (fd >= 0) fs.closeSync(fd);
       throw fileError(error, 'read', file);
@@ -57,6 +64,11 @@ export class FileSource {
     readonly stats: Stats,
   ) {
     this.#fd = fd;
+  }
+
+  /** Whether the kernel makes it up on each read, as under /proc. Its times then say nothing. */
+  get isGenerated(): boolean {
+    return this.#generated !== undefined;
   }
 
   /** How many bytes `chunks` will give; unknown from a handle's position, which Node cannot tell. */
@@ -100,6 +112,9 @@ export class FileSource {
 
   /** One read, at `position` or else where the handle stands. Gives the filled part of `target`. */
   read(target: Buffer, position: number | null): Promise<Buffer> {
+    if (this.#generated && position !== null) {
+      return Promise.resolve(target.subarray(0, this.#generated.subarray(position).copy(target)));
+    }
     const reading = new Promise<Buffer>((resolve, reject) => {
       const done = (error: unknown, count = 0): void => {
         this.#reading = undefined;
@@ -129,6 +144,27 @@ export class FileSource {
     if (this.#reading) this.#reading.catch(ignore).then(() => fs.close(fd, ignore));
     else fs.closeSync(fd);
   }
+
+  async #measure(): Promise<void> {
+    const block = Buffer.allocUnsafe(64 * 1024);
+    const pieces: Buffer[] = [];
+    let size = 0;
+    for (;;) {
+      const piece = await this.read(block, size);
+      if (piece.length === 0) break;
+      size += piece.length;
+      if (size > MAX_GENERATED_BYTES) throw new Error('it states no size, and is over 64 MiB');
+      pieces.push(Buffer.from(piece));
+    }
+    if (size === this.stats.size) return;
+    this.#generated = Buffer.concat(pieces);
+    this.stats.size = size;
+  }
+}
+
+/** Files under /proc state a size of 0, and those under /sys one page. */
+function mayBeGenerated({ size, blocks }: Stats): boolean {
+  return size === 0 || (blocks === 0 && size % 4096 === 0 && size <= 64 * 1024);
 }
 
 function openForReading(path: string): Promise<number> {

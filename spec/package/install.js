@@ -38,7 +38,7 @@ async function use(folder) {
       `console.log(JSON.stringify([${names.map((_, n) => `Object.keys(m${n})`)}]));`,
       // The check fails if the types are missing, and also if they are `any`.
       '// @ts-expect-error',
-      `export const wrong = () => m0.connect({ port: 'eighty' });`,
+      `export const wrong = () => m0.connect({ port: true });`,
     ];
     writeFileSync(join(folder, `all.${extension}`), lines.join('\n'));
     await node(bin('typescript', 'tsc'), '--strict', '--module', 'nodenext', `all.${extension}`);

@@ -30,8 +30,8 @@ export function passwordGuard(auth: Credentials): (request: ServerRequest) => vo
   };
 }
 
-function authority(request: ServerRequest): string {
-  return (authorityOf(request.target, request.headers.get('host')) ?? '').toLowerCase();
+function authority(request: ServerRequest): string | undefined {
+  return authorityOf(request.target, request.headers.get('host'))?.toLowerCase();
 }
 
 /**
@@ -40,7 +40,9 @@ function authority(request: ServerRequest): string {
  * Without `hosts`, names that only a local network can give are taken to be ours.
  */
 export function checkHost(request: ServerRequest, hosts: string[] | undefined): void {
-  const name = authority(request).replace(/\.?(:\d*)?$/, '');
+  const name = authority(request)?.replace(/\.?(:\d*)?$/, '');
+  // Health checks by HTTP/1.0 name no host, and a browser always does.
+  if (name === undefined) return;
   if (isIP(name.replace(/^\[(.*)\]$/, '$1')) || /(^|\.)localhost$/.test(name)) return;
   if (hosts ? hosts.includes(name) : /^[\w-]+(\.local)?$/.test(name)) return;
   throw new Refusal(403, 'This server was reached by a name that is not among its hosts');
@@ -59,7 +61,7 @@ export function checkSameOrigin(request: ServerRequest): void {
   const origin = /^https?:\/\/(.+)$/.exec(request.headers.get('origin') ?? '')?.[1];
   const isOwn =
     site === undefined
-      ? origin?.toLowerCase() === authority(request)
+      ? origin !== undefined && origin.toLowerCase() === authority(request)
       : site === 'same-origin' || site === 'none';
   if (!isOwn) throw new Refusal(403, "Uploads from another site's page are refused");
 }

@@ -15,6 +15,16 @@ export function isPlainName(name: string): boolean {
   return name !== '' && !/^\.|[/\\\0]/.test(name);
 }
 
+/** Whether uploads may go to what `names` lead to, and listings show it. */
+function isOpen(names: string[]): boolean {
+  return names.every(isPlainName);
+}
+
+/** The one dot-folder that is meant to be read (RFC 8615). */
+export function isReadable(names: string[]): boolean {
+  return isOpen(names[0] === '.well-known' ? names.slice(1) : names);
+}
+
 /** The decoded names in a request's path. They may be anything: `locate` checks them. */
 export function namesOf(path: string): string[] {
   try {
@@ -33,16 +43,20 @@ export function isAbsent(error: unknown): boolean {
   return ABSENT.test(systemCode(error));
 }
 
-/** The real path of what `names` lead to, unless it is absent, hidden or outside `root`. */
-export async function locate(root: string, names: string[]): Promise<string | undefined> {
-  if (!names.every(isPlainName)) return undefined;
+/** The real path of what `names` lead to, unless it is absent, not allowed or outside `root`. */
+export async function locate(
+  root: string,
+  names: string[],
+  isAllowed = isOpen,
+): Promise<string | undefined> {
+  if (!isAllowed(names)) return undefined;
   const path = join(root, ...names);
   try {
     const real = await fs.promises.realpath(path);
     if (real === path) return real;
     // The root is looked up each time, since deployments swap the link that it is.
     const within = relative(await fs.promises.realpath(root), real);
-    const isInside = within === '' || (!isAbsolute(within) && within.split(sep).every(isPlainName));
+    const isInside = within === '' || (!isAbsolute(within) && isAllowed(within.split(sep)));
     return isInside ? real : undefined;
   } catch (error) {
     if (isAbsent(error)) return undefined;

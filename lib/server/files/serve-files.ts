@@ -1,7 +1,9 @@
 // A handler that serves a folder, and can take uploads into it.
 
 import { resolve } from 'node:path';
-import { invalidArgument, WireError } from '../../../parser/errors.js';
+import { invalidArgument, WireError, wrongValue } from '../../../parser/errors.js';
+import { fieldLine } from '../../../parser/http/serialize.js';
+import { optionChecker } from '../../io/arguments.js';
 import { systemCode } from '../../io/system-error.js';
 import type { Handler } from '../exchange.js';
 import type { ServerRequest } from '../request/request.js';
@@ -16,7 +18,7 @@ import {
   passwordGuard,
 } from './guards.js';
 import { sendListing } from './listing.js';
-import { hrefOf, isAbsent, locate, namesOf, statsOf } from './locate.js';
+import { hrefOf, isAbsent, isReadable, locate, namesOf, statsOf } from './locate.js';
 import { Refusal } from './refusal.js';
 import { postFiles, putFile, type Stored } from './uploads.js';
 
@@ -30,7 +32,17 @@ export interface ServeFilesOptions {
   auth?: Credentials;
   /** The host names to answer to, besides addresses and localhost. By default, any. */
   hosts?: string[];
+  /** Sent with each file; `false` for none. 'no-cache' by default: browsers ask before each use. */
+  cacheControl?: string | false;
 }
+
+const checkOptions = optionChecker<ServeFilesOptions>('serveFiles', {
+  uploads: true,
+  listing: true,
+  auth: true,
+  hosts: true,
+  cacheControl: true,
+});
 
 const INDEX = 'index.html';
 /** Types that can run no script, and that some browsers will not show in a sandbox. */
@@ -49,8 +61,9 @@ const STATUS_OF_CAUSE: Record<string, number> = {
   EFBIG: 507,
 };
 
-/** A handler for the files under `root`. It hides dot-files, and follows no link out of `root`. */
+/** A handler for the files under `root`, but for dot-files outside /.well-known/ and links out of it. */
 export function serveFiles(root: string, options: ServeFilesOptions = {}): Handler {
+  checkOptions(options);
   const site = new Site(root, options);
   return async (request, response) => {
     try {
@@ -69,12 +82,21 @@ class Site {
   readonly #takesUploads: boolean;
   readonly #lists: boolean;
   readonly #hosts: string[] | undefined;
+  readonly #cacheControl: string | undefined;
   readonly #checkPassword: ((request: ServerRequest) => void) | undefined;
 
-  constructor(root: string, { uploads, listing, auth, hosts }: ServeFilesOptions) {
+  constructor(root: string, options: ServeFilesOptions) {
+    const { uploads, listing, auth, hosts, cacheControl = 'no-cache' } = options;
     if (typeof root !== 'string' || root === '') throw invalidArgument('root must be a path');
     if (hosts && !(Array.isArray(hosts) && hosts.every((name) => typeof name === 'string'))) {
       throw invalidArgument('hosts must be a list of names');
+    }
+    if (cacheControl !== false) {
+      if (typeof cacheControl !== 'string') {
+        throw wrongValue('cacheControl', "text such as 'max-age=60', or false", cacheControl);
+      }
+      fieldLine('Cache-Control', cacheControl);
+      this.#cacheControl = cacheControl;
     }
     this.#root = resolve(root);
     this.#takesUploads = uploads === true;
@@ -106,18 +128,20 @@ class Site {
     const root = this.#root;
     const names = namesOf(request.path);
     const wantsFolder = request.path.endsWith('/');
-    const path = await locate(root, names);
+    const path = await locate(root, names, isReadable);
     if (path === undefined) throw new Refusal(404);
     if (!wantsFolder && (await this.#sendIfFile(response, path, names.at(-1)))) return;
     if (!(await statsOf(path))?.isDirectory()) throw new Refusal(404);
     if (!wantsFolder) {
-      // Built from the names, since a path that starts with // would name another host.
+      // Relative, since a proxy in front may show this folder under a longer path.
       const query = originForm(request.target).slice(request.path.length);
-      throw new Refusal(301, undefined, { Location: `${hrefOf(names)}/${query}` });
+      throw new Refusal(301, undefined, {
+        Location: `${encodeURIComponent(names.at(-1) ?? '.')}/${query}`,
+      });
     }
-    const index = await locate(root, [...names, INDEX]);
+    const index = await locate(root, [...names, INDEX], isReadable);
     if (index !== undefined && (await this.#sendIfFile(response, index, INDEX))) return;
-    if (!this.#lists) throw new Refusal(404);
+    if (!this.#lists || !(await locate(root, names))) throw new Refusal(404);
     await sendListing(response, { root, names, path }, this.#takesUploads);
   }
 
@@ -127,7 +151,11 @@ class Site {
     const isSandboxed = this.#takesUploads && !PASSIVE_TYPE.test(contentType ?? '');
     const headers = isSandboxed ? SANDBOXED : NO_SNIFFING;
     try {
-      await response.sendFile(path, { contentType, headers });
+      await response.sendFile(path, {
+        contentType,
+        headers,
+        defaultCacheControl: this.#cacheControl,
+      });
       return true;
     } catch (error) {
       const { cause } = error as WireError;

@@ -2,7 +2,7 @@
 
 import fs from 'node:fs';
 import { extname, join } from 'node:path';
-import { randomName } from '../../io/file-sink.js';
+import { randomName, syncFile } from '../../io/file-sink.js';
 import { fileError, systemCode } from '../../io/system-error.js';
 import { readForm, removeFiles } from '../request/read-form.js';
 import type { ServerRequest } from '../request/request.js';
@@ -66,6 +66,7 @@ export async function postFiles(request: ServerRequest, folder: string): Promise
     if (files.length === 0) throw new Refusal(400, 'The form has no file');
     for (const { basename } of files) checkName(basename);
     for (const file of files) {
+      await syncFile(file.path);
       const name = await reserveName(folder, file.basename);
       reserved.push({ path: join(folder, name) });
       await fs.promises.rename(file.path, join(folder, name));

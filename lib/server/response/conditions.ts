@@ -8,6 +8,8 @@ import { trimBlanks } from '../../../parser/http/tokens.js';
 export interface Validators {
   etag: string;
   lastModified: string;
+  /** When the file was written. */
+  modifiedMs: number;
 }
 
 /** Some bytes of a representation; never none. */
@@ -25,6 +27,7 @@ export function validatorsOf({ size, mtimeMs }: Stats, variant = ''): Validators
     etag: `"${size.toString(16)}-${Math.round(mtimeMs * 1000)}${variant}"`,
     // RFC 9110 §8.8.2.1: never in the future.
     lastModified: new Date(Math.min(mtimeMs, Date.now())).toUTCString(),
+    modifiedMs: mtimeMs,
   };
 }
 
@@ -76,11 +79,12 @@ export function requestedRange(
   const range = headers.get('range');
   if (range === undefined) return undefined;
   const ifRange = headers.get('if-range');
-  // RFC 9110 §13.1.5: a strong tag, or the exact date.
+  // RFC 9110 §13.1.5: a strong tag, or the exact date. That is strong only once the file can no
+  // longer change within the same second (§8.8.2.2).
   const isSame =
     ifRange === undefined ||
     (ifRange === current.etag && !ifRange.startsWith('W/')) ||
-    timeOf(ifRange) === timeOf(current.lastModified);
+    (timeOf(ifRange) === timeOf(current.lastModified) && Date.now() - current.modifiedMs >= 1000);
   return isSame ? parseRange(range, size) : undefined;
 }
 

@@ -1,9 +1,9 @@
 // Replies with a file: its type, its validators, and the bytes that the request asks for.
 
-import type { Stats } from 'node:fs';
 import type { FileHandle } from 'node:fs/promises';
 import { invalidArgument } from '../../../parser/errors.js';
 import { SAMPLE_BYTES, typeOfContent, typeOfName } from '../../body/media-type.js';
+import { optionChecker } from '../../io/arguments.js';
 import { type FileRange, FileSource } from '../../io/file-source.js';
 import { ProgressMeter, type Transfer } from '../../io/progress.js';
 import { checkWait } from '../../io/wait.js';
@@ -18,7 +18,24 @@ const SENDING = { doing: () => 'sending a file' };
 export interface SendFileOptions extends SendOptions, Transfer, FileRange {
   /** Makes browsers save the file under this name, which may be any text. */
   downloadName?: string;
+  /** @internal The Cache-Control, unless the handler has set one. */
+  defaultCacheControl?: string;
 }
+
+const checkOptions = optionChecker<SendFileOptions>('response.sendFile', {
+  status: true,
+  reason: true,
+  headers: true,
+  contentType: true,
+  noCache: true,
+  timeoutMs: true,
+  signal: true,
+  onProgress: true,
+  offset: true,
+  length: true,
+  downloadName: true,
+  defaultCacheControl: true,
+});
 
 export async function sendFile(
   reply: Reply,
@@ -35,11 +52,13 @@ export async function sendFile(
   let source: FileSource | undefined;
   reply.isSendingFile = true;
   try {
+    checkOptions(options);
     const head = new ReplyHead(options);
     if (head.status < 200) throw invalidArgument('A status below 200 can only be given to send');
     checkWait(options, Infinity, SENDING);
     const { downloadName, offset, length } = options;
     if (downloadName !== undefined) head.offer('Content-Disposition', attachment(downloadName));
+    if (options.defaultCacheControl) head.offer('Cache-Control', options.defaultCacheControl);
     head.typeLine ??= typeLineOf(typeOfFileName(file) ?? typeOfFileName(downloadName));
     const isWhole = typeof file === 'string' && offset === undefined && length === undefined;
     let small = isWhole ? readSmallFile(file) : undefined;
@@ -60,8 +79,8 @@ export async function sendFile(
 }
 
 function sendSmall(reply: Reply, head: ReplyHead, file: SmallFile, options: Transfer): void {
-  const { stats, bytes } = file;
-  const range = chooseBytes(reply, head, stats, { offset: 0, length: bytes.length });
+  const { bytes } = file;
+  const range = chooseBytes(reply, head, file, { offset: 0, length: bytes.length });
   if (reply.lost) return;
   if (range === undefined) {
     reply.sendWhole(head, '', '');
@@ -84,7 +103,7 @@ async function sendStreamed(
   const size = source.sizeOf(options);
   head.typeLine ??= typeLineOf(await typeOfSample(source, offset, options.length));
   const range =
-    size === undefined ? options : chooseBytes(reply, head, source.stats, { offset, length: size });
+    size === undefined ? options : chooseBytes(reply, head, source, { offset, length: size });
   if (reply.lost) return;
   if (range === undefined) {
     reply.sendWhole(head, '', '');
@@ -99,19 +118,22 @@ async function sendStreamed(
 function chooseBytes(
   reply: Reply,
   head: ReplyHead,
-  stats: Stats,
+  { stats, isGenerated }: Omit<SmallFile, 'bytes'>,
   whole: ByteRange,
 ): ByteRange | undefined {
   const { method, headers } = reply.exchange.head;
   const { offset, length: size } = whole;
   // An error page, or the result of a POST, is not what the request's conditions are about.
   if (head.status !== 200 || (method !== 'GET' && method !== 'HEAD')) return whole;
+  if (isGenerated) return whole;
   const current = validatorsOf(stats, size < stats.size ? `-${offset}-${size}` : '');
   current.etag = head.offer('ETag', current.etag);
   current.lastModified = head.offer('Last-Modified', current.lastModified);
   const takesRanges = head.offer('Accept-Ranges', 'bytes') === 'bytes';
   const failed = failedPrecondition(method, headers, current);
-  const range = failed || !takesRanges ? undefined : requestedRange(headers, current, size);
+  // RFC 9110 §14.2: ranges are defined for GET alone.
+  const isRanged = !failed && takesRanges && method === 'GET';
+  const range = isRanged ? requestedRange(headers, current, size) : undefined;
   if (!failed && range === undefined) return whole;
   head.reason = head.declaredLength = undefined;
   if (typeof range === 'object') {

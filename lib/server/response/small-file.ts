@@ -15,6 +15,7 @@ const FLAGS = fs.constants.O_RDONLY | (fs.constants.O_NONBLOCK ?? 0);
 
 export interface SmallFile {
   stats: Stats;
+  isGenerated?: boolean;
   /** Valid until the next file is read. */
   bytes: Buffer;
 }
@@ -31,7 +32,8 @@ export function readSmallFile(path: string): SmallFile | undefined {
     fd = fs.openSync(path, FLAGS);
     const stats = fs.fstatSync(fd);
     const { size } = stats;
-    if (!stats.isFile() || size > MAX_BYTES) return undefined;
+    // A size of 0 may be untrue, as under /proc.
+    if (!stats.isFile() || size === 0 || size > MAX_BYTES) return undefined;
     scratch ??= Buffer.alloc(MAX_BYTES);
     if (fs.readSync(fd, scratch, 0, size, 0) < size) return undefined;
     return { stats, bytes: scratch.subarray(0, size) };
@@ -46,8 +48,8 @@ export function readSmallFile(path: string): SmallFile | undefined {
 
 /** The same through the thread pool, for a file that is open. */
 export async function readSmallSource(source: FileSource): Promise<SmallFile | undefined> {
-  const { stats } = source;
+  const { stats, isGenerated } = source;
   if (stats.size > MAX_BYTES) return undefined;
   const bytes = await source.read(Buffer.allocUnsafe(stats.size), 0);
-  return bytes.length < stats.size ? undefined : { stats, bytes };
+  return bytes.length < stats.size ? undefined : { stats, isGenerated, bytes };
 }

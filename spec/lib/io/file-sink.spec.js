@@ -45,20 +45,102 @@ test('replacing keeps the permissions, unless it is given others', async () => {
   assert.equal(fs.statSync(file).mode & 0o777, 0o600);
 });
 
-test('a link is written through; a dangling one is replaced, and its target not made', async () => {
+test('a link is written through; the target of a dangling one is made', async () => {
   const { folder, file } = folderWithFile();
   const [link, dangling] = [join(folder, 'link'), join(folder, 'dangling')];
   fs.symlinkSync(file, link);
-  fs.symlinkSync(join(folder, 'absent'), dangling);
+  // By way of a second link, whose .. is not the parent that its path suggests.
+  fs.mkdirSync(join(folder, 'a/b'), { recursive: true });
+  fs.symlinkSync('a/b', join(folder, 'short'));
+  fs.symlinkSync('../absent', join(folder, 'a/b/next'));
+  fs.symlinkSync('short/next', dangling);
   await Promise.all([replace(link), replace(dangling, 'own')]);
   assert.deepEqual([text(file), fs.readlinkSync(link), text(dangling)], ['new', file, 'own']);
-  assert.deepEqual(fs.readdirSync(folder), ['dangling', 'file', 'link']);
+  assert.deepEqual(
+    [text(join(folder, 'a/absent')), fs.readlinkSync(dangling)],
+    ['own', 'short/next'],
+  );
+  assert.deepEqual(fs.readdirSync(join(folder, 'a')), ['absent', 'b']);
+});
+
+const root = process.getuid?.() === 0 ? {} : { missing: 'needs root' };
+
+test('replacing keeps the owner and the group', { needs: [root] }, async () => {
+  const { file } = folderWithFile(0o640);
+  fs.chownSync(file, 1234, 5678);
+  await replace(file);
+  const { uid, gid, mode } = fs.statSync(file);
+  assert.deepEqual([text(file), uid, gid, mode & 0o777], ['new', 1234, 5678, 0o640]);
+});
+
+/** Makes a method fail with `code` until the test ends. */
+function breakMethod(owner, name, code, before) {
+  const real = owner[name];
+  owner[name] = async function () {
+    await before?.(this);
+    throw Object.assign(new Error(`${code}: broken, ${name}`), { code });
+  };
+  defer(() => Object.assign(owner, { [name]: real }));
+}
+
+test('all is synced before the rename; a disk that fails then leaves the old file', async () => {
+  const { folder, file } = folderWithFile();
+  const handle = await fs.promises.open(file);
+  await handle.close();
+  const seen = [];
+  const look = async (synced) => seen.push((await synced.stat()).size, text(file));
+  breakMethod(Object.getPrototypeOf(handle), 'sync', 'EIO', look);
+  await fails(replace(file, 'longer'), 'FILE', /broken/);
+  assert.deepEqual([seen, text(file), fs.readdirSync(folder)], [[6, 'old'], 'old', ['file']]);
+  breakMethod(Object.getPrototypeOf(handle), 'sync', 'EINVAL');
+  await replace(file);
+  assert.equal(text(file), 'new');
+});
+
+test('a file that is a mount point is overwritten', async () => {
+  const { folder, file } = folderWithFile();
+  breakMethod(fs.promises, 'rename', 'EBUSY');
+  await replace(file, 'n');
+  assert.deepEqual([text(file), fs.readdirSync(folder)], ['n', ['file']]);
+});
+
+test('a path that names a descriptor is written where that stands', {
+  needs: [linux],
+}, async () => {
+  const { folder, file } = folderWithFile();
+  const fd = fs.openSync(file, 'w');
+  defer(() => fs.closeSync(fd));
+  fs.symlinkSync(`/dev/fd/${fd}`, join(folder, 'link'));
+  fs.writeSync(fd, '<');
+  await replace(`/proc/self/fd/${fd}`, 'a');
+  await replace(join(folder, 'link'), 'b');
+  const sink = await FileSink.inPlace(`/dev/fd/${fd}`);
+  sink.write(Buffer.from('c'));
+  await sink.commit();
+  fs.writeSync(fd, '>');
+  assert.equal(text(file), '<abc>');
+});
+
+test('so is a standard output that is a socket, and full', { needs: [linux] }, async () => {
+  const source = `
+    import { FileSink } from './dist/bundle/internals.js';
+    process.stdout.write('');
+    const sink = await FileSink.replacing('/dev/stdout');
+    sink.write(Buffer.from(JSON.stringify('x'.repeat(5e6))));
+    await sink.commit();`;
+  assert.equal((await limited(source)).length, 5e6);
 });
 
 test('a folder, a loop or a missing folder is FILE, under the name that was given', async () => {
   const { folder, file } = folderWithFile();
   fs.symlinkSync('loop', join(folder, 'loop'));
-  for (const path of [folder, join(folder, 'loop'), join(folder, 'no/file'), join(file, 'x')]) {
+  for (const path of [
+    folder,
+    join(folder, 'loop'),
+    join(folder, 'no/file'),
+    `${folder}/no/`,
+    join(file, 'x'),
+  ]) {
     const { message } = await fails(replace(path), 'FILE');
     assert.ok(message.startsWith(`Cannot write ${path}: `) && !message.includes('.part'), message);
   }

@@ -3,21 +3,29 @@
 import { mkdirSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { serveFiles } from 'wirelathe/server';
+import { root as project } from '../../../support/faults.js';
 import { assert, fails, suite } from '../../../support/harness.js';
-import { connected, servedFolder, utf8 } from '../support.js';
+import { run } from '../../../support/programs.js';
+import { connected, MULTIPART, multipart, namesIn, servedFolder, utf8 } from '../support.js';
 
 const test = suite('server: serveFiles');
 
 test('it serves files, index pages and ranges, and sends a folder to its slash', async () => {
-  const files = { 'index.html': 'home', 'a b/é%.txt': 'text', 'a b/c/index.html': 'deep' };
+  const files = {
+    'index.html': 'home',
+    'a b/é%.txt': 'text',
+    'a b/c/index.html': 'deep',
+    'x:y/z': '',
+  };
   const { client, errors } = await servedFolder(files);
   for (const [target, status, want] of [
     ['/', 200, 'home'],
     ['/a%20b/%C3%A9%25.txt?v=1', 200, 'text'],
     [utf8('/a%20b//é%25.txt'), 200, 'text'],
     ['http://localhost/a%20b/c/', 200, 'deep'],
-    ['/a%20b/c?q=1', 301, '/a%20b/c/?q=1'],
-    ['//a%20b', 301, '/a%20b/'],
+    ['/a%20b/c?q=1', 301, 'c/?q=1'],
+    ['//a%20b', 301, 'a%20b/'],
+    ['/x:y', 301, 'x%3Ay/'],
     ['/a%20b/', 404],
     ['/index.html/', 404],
     ['/index.html/x', 404],
@@ -148,9 +156,81 @@ test('with hosts, other names are refused', async () => {
     assert.equal(await statusFor(host), 403, host);
   }
   assert.equal(await statusFor('files.test', 'http://other.test/a'), 403);
+  assert.equal((await client.send('GET /a HTTP/1.0\r\n\r\n').readHead()).status, 200);
+});
+
+test('browsers must ask before they use a file again, unless cacheControl says otherwise', async () => {
+  for (const [cacheControl, want] of [
+    [undefined, 'no-cache'],
+    ['max-age=60', 'max-age=60'],
+    [false],
+  ]) {
+    const { client } = await servedFolder({ 'app.js': '1' }, { cacheControl });
+    const { headers } = await client.ask('GET', '/app.js');
+    const again = await client.ask('GET', '/app.js', { 'If-None-Match': headers.etag });
+    assert.deepEqual(
+      [headers['cache-control'], again.status, again.headers['cache-control']],
+      [want, 304, want],
+    );
+  }
+});
+
+test('/.well-known/ can be read, but neither listed nor uploaded to', async () => {
+  const files = {
+    '.well-known/acme-challenge/x': 'token',
+    '.well-known/.key': '',
+    'a/.well-known/x': '',
+  };
+  const { client, root } = await servedFolder(files, { uploads: true, listing: true });
+  symlinkSync('.well-known', join(root, 'link'));
+  assert.equal((await client.ask('GET', '/.well-known/acme-challenge/x')).body, 'token');
+  for (const target of [
+    '/.well-known/.key',
+    '/a/.well-known/x',
+    '/.well-known/',
+    '/link/',
+    '/.well-known/../a/',
+  ]) {
+    assert.equal((await client.ask('GET', target)).status, 404, target);
+  }
+  for (const folder of ['/.well-known/', '/link/']) {
+    assert.ok((await client.ask('PUT', `${folder}new`, {}, 'x')).status >= 403);
+    assert.equal(
+      (await client.ask('POST', folder, MULTIPART, multipart(['f', 'x', 'new']))).status,
+      404,
+    );
+  }
+  assert.deepEqual(namesIn(join(root, '.well-known')), ['.key', 'acme-challenge']);
+});
+
+test('unknown options of serveFiles, sendFile and createCertificate warn', async () => {
+  const source = `
+    import { createCertificate, serve, serveFiles, submitRequest } from 'wirelathe';
+    const files = serveFiles('.', { upload: true });
+    await createCertificate({ host: 'a' });
+    const server = await serve({}, (request, response) =>
+      request.path === '/' ? response.sendFile('LICENSE', { statusCode: 404 }) : files(request, response));
+    for (const path of ['/', '/LICENSE']) await submitRequest(server.url + path);
+    await server.close();`;
+  const { stderr } = await run(process.execPath, ['--input-type=module', '-e', source], {
+    cwd: project,
+  });
+  assert.deepEqual(
+    Array.from(stderr.matchAll(/(\S+) ignores .*"(\w+)".*"(\w+)"/g), (match) =>
+      match.slice(1).join(' '),
+    ),
+    [
+      'serveFiles upload uploads',
+      'createCertificate host hosts',
+      'response.sendFile statusCode status',
+    ],
+  );
 });
 
 test('bad options fail at once', async () => {
+  for (const cacheControl of [60, 'a\r\nb: c']) {
+    await fails(() => serveFiles('.', { cacheControl }), 'INVALID_ARGUMENT', /cache-?control/i);
+  }
   await fails(() => serveFiles(''), 'INVALID_ARGUMENT', /root/);
   await fails(() => serveFiles('.', { hosts: 'a' }), 'INVALID_ARGUMENT', /hosts/);
   for (const auth of ['a:b', null, { username: 'a' }, { username: 'a:', password: '' }]) {

@@ -4,10 +4,11 @@ import { randomBytes } from 'node:crypto';
 import fs, { truncateSync, utimesSync, writeFileSync } from 'node:fs';
 import { open } from 'node:fs/promises';
 import { dirname } from 'node:path';
+import { HttpClient } from 'wirelathe/client';
 import { linux, withoutLeaks } from '../../../support/faults.js';
 import { assert, defer, fails, suite, until } from '../../../support/harness.js';
 import { requestText } from '../../../support/raw-client.js';
-import { codesOf, connected, fileWith, MiB } from '../support.js';
+import { codesOf, connected, echo, fileWith, MiB, startServer } from '../support.js';
 
 const test = suite('server: sendFile');
 const DIGITS = '0123456789';
@@ -122,6 +123,46 @@ test('conditions are weighed in the order of RFC 9110', async () => {
   }
   writeFileSync(path, '9876543210');
   assert.equal((await client.ask('GET', '/', { 'If-None-Match': etag })).body, '9876543210');
+});
+
+test('HEAD ignores Range, and If-Range ignores the date of a file that is still new', async () => {
+  const path = fileWith(DIGITS);
+  const { client } = await sending(path);
+  const Range = 'bytes=0-0';
+  for (const range of [Range, 'bytes=99-']) {
+    const { status, headers } = await client.ask('HEAD', '/', { Range: range });
+    assert.deepEqual([status, headers['content-length']], [200, '10']);
+  }
+  const { now } = Date;
+  const written = fs.statSync(path).mtimeMs;
+  defer(() => Object.assign(Date, { now }));
+  const fields = { Range, 'If-Range': new Date(written).toUTCString() };
+  for (const [ageMs, status] of [
+    [999, 200],
+    [1001, 206],
+  ]) {
+    Date.now = () => written + ageMs;
+    assert.equal((await client.ask('GET', '/', fields)).status, status);
+  }
+});
+
+test('a file whose stated size is untrue is sent whole, each time', {
+  needs: [linux],
+}, async () => {
+  for (const path of ['/proc/version', '/sys/devices/system/cpu/online']) {
+    const want = fs.readFileSync(path, 'latin1');
+    const { client } = await sending(path);
+    const { status, headers, body } = await client.ask('GET', '/', { 'If-None-Match': '*' });
+    assert.deepEqual([status, body, headers.etag], [200, want, undefined]);
+    const piece = await (await sending(path, { offset: 1 })).client.ask('GET', '/');
+    assert.equal(piece.body, want.slice(1));
+
+    const { url } = await startServer(echo);
+    const uploader = new HttpClient();
+    defer(() => uploader.close());
+    assert.equal((await uploader.putFile(url, path)).text(), want);
+    assert.ok((await uploader.postFile(url, path)).text().includes(`\r\n\r\n${want}\r\n--`));
+  }
 });
 
 test("the caller's validators count, and an error page or a POST has no conditions", async () => {
