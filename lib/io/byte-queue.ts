@@ -8,45 +8,50 @@ export const View: new (memory: ArrayBufferLike, offset: number, length: number)
   Reflect.get(Buffer, Symbol.species);
 
 export class ByteQueue {
-  /** The unread bytes are those from `start` to its end. An empty queue owns no memory. */
+  /** The unread bytes are those from `start` to `end`, which is its length. An empty queue owns no memory. */
   bytes = EMPTY;
   start = 0;
+  end = 0;
   /** How many bytes have left the queue: a position that survives its moving in memory. */
   position = 0;
   /** `bytes`, and the room after them. */
   #room = EMPTY;
-  /** `bytes.buffer`, which is slow to ask for. */
+  /** `bytes.buffer` and `bytes.byteOffset`, which are slow to ask for. */
   #memory: ArrayBufferLike | undefined;
+  #offset = 0;
   /** Part of `bytes` has been given away. */
   #isShared = false;
 
   get length(): number {
-    return this.bytes.length - this.start;
+    return this.end - this.start;
   }
 
   /** Copies `view` in. `expected` is the length that the reader is waiting for, if it knows. */
   append(view: Uint8Array, expected = Infinity): void {
-    let at = this.bytes.length;
-    if (view.length > this.#room.length - at) at = this.#makeRoom(view.length, expected);
+    if (view.length > this.#room.length - this.end) this.#makeRoom(view.length, expected);
     const room = this.#room;
-    const end = at + view.length;
-    room.set(view, at);
-    this.bytes = end === room.length ? room : room.subarray(0, end);
+    room.set(view, this.end);
+    this.end += view.length;
+    this.bytes = this.end === room.length ? room : room.subarray(0, this.end);
   }
 
   /** Puts `owned`, which nobody else will change, ahead of what is queued. */
   prepend(owned: Buffer): void {
     const later = this.take(this.length);
     this.bytes = this.#room = owned;
+    this.end = owned.length;
     if (later.length > 0) this.append(later);
   }
 
   /** The first `count` bytes, which stay in the queue. Valid until the next `append`. */
   view(count: number = this.length): Buffer {
     const { bytes } = this;
-    if (count === bytes.length) return bytes;
-    this.#memory ??= bytes.buffer;
-    return new View(this.#memory, bytes.byteOffset + this.start, count);
+    if (count === this.end) return bytes;
+    if (this.#memory === undefined) {
+      this.#memory = bytes.buffer;
+      this.#offset = bytes.byteOffset;
+    }
+    return new View(this.#memory, this.#offset + this.start, count);
   }
 
   take(count: number): Buffer {
@@ -59,10 +64,10 @@ export class ByteQueue {
   skip(count: number): void {
     this.position += count;
     this.start += count;
-    if (this.start < this.bytes.length) return;
+    if (this.start < this.end) return;
     this.bytes = this.#room = EMPTY;
     this.#memory = undefined;
-    this.start = 0;
+    this.start = this.end = 0;
   }
 
   /** Where `needle` first is among the bytes from `from` to `to`, or -1. */
@@ -70,8 +75,7 @@ export class ByteQueue {
     return this.view(Math.min(to, this.length)).indexOf(needle, from);
   }
 
-  /** Moves the unread bytes to the start of enough room, and returns their count. */
-  #makeRoom(arriving: number, expected: number): number {
+  #makeRoom(arriving: number, expected: number): void {
     const { bytes, length } = this;
     const needed = length + arriving;
     // Fresh memory costs a page fault for every 4 KiB, so a reader of lines keeps using the same.
@@ -84,6 +88,6 @@ export class ByteQueue {
     }
     if (length > 0) bytes.copy(this.#room, 0, this.start);
     this.start = 0;
-    return length;
+    this.end = length;
   }
 }

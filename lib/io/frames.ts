@@ -1,7 +1,7 @@
 // Cuts a stream into frames, whose sizes a function of the caller's reads from their first bytes.
 
 import { constants } from 'node:buffer';
-import { callbackError, countOption, invalidArgument } from '../../parser/errors.js';
+import { callbackError, countOption, invalidArgument, wrongValue } from '../../parser/errors.js';
 import { View } from './byte-queue.js';
 import { Context } from './context.js';
 import type { Consumer, Inflow } from './inflow.js';
@@ -51,9 +51,11 @@ function measure(
   if (length === undefined) {
     if (bytes.length - at <= limit) return Infinity;
   } else if (!Number.isInteger(length) || length < 1) {
-    const shown = typeof length === 'number' ? length : `a value of type ${typeof length}`;
-    const rule = "A frame's size must be a whole number above 0";
-    throw invalidArgument(`${rule}, not ${shown}, while ${inflow.doing()}`);
+    throw wrongValue(
+      `The size of a frame, while ${inflow.doing()},`,
+      'a whole number above 0',
+      length,
+    );
   } else if (length <= limit) {
     return length;
   }

@@ -14,7 +14,7 @@
 
 import { callbackError, invalidArgument, WireError } from '../../parser/errors.js';
 import { ByteQueue } from './byte-queue.js';
-import { after } from './delay.js';
+import { delay } from './delay.js';
 import { networkError } from './system-error.js';
 import { canceledError, checkWait, type Wait, Watch } from './wait.js';
 
@@ -305,7 +305,7 @@ export class Inflow {
   #rest(): () => boolean {
     const { length } = this.queue;
     let hasRested = false;
-    after(REST_MS, () => {
+    delay(REST_MS).then(() => {
       hasRested = true;
       if (this.#pending?.consumer?.hasEnough === hasEnough) this.#advance();
     });

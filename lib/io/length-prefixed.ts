@@ -1,6 +1,7 @@
 // The FrameSize of most binary protocols: a length at a fixed place in each frame's header.
 
-import { invalidArgument, WireError } from '../../parser/errors.js';
+import { WireError, wrongValue } from '../../parser/errors.js';
+import { optionChecker } from './arguments.js';
 import type { FrameSize } from './frames.js';
 
 /** Where a frame's length is. The frame's size is `at + bytes + length + adjust`. */
@@ -15,13 +16,23 @@ export interface LengthPrefix {
   adjust?: number;
 }
 
+const checkOptions = optionChecker<LengthPrefix>('lengthPrefixed', {
+  at: true,
+  bytes: true,
+  littleEndian: true,
+  adjust: true,
+});
+
 /** A `FrameSize` for frames that state their length. PostgreSQL's is `{ at: 1, adjust: -4 }`. */
 export function lengthPrefixed(options: LengthPrefix = {}): FrameSize {
+  if (typeof options !== 'object' || !options)
+    throw wrongValue('The options', 'an object such as { bytes: 2 }', options);
+  checkOptions(options);
   const { at: before = 0, bytes: width = 4, littleEndian = false, adjust = 0 } = options;
   if (!Number.isSafeInteger(before) || before < 0)
-    throw refusal('at', 'a whole number, 0 or more', before);
-  if (![1, 2, 3, 4, 8].includes(width)) throw refusal('bytes', '1, 2, 3, 4 or 8', width);
-  if (!Number.isSafeInteger(adjust)) throw refusal('adjust', 'a whole number', adjust);
+    throw wrongValue('at', 'a whole number, 0 or more', before);
+  if (![1, 2, 3, 4, 8].includes(width)) throw wrongValue('bytes', '1, 2, 3, 4 or 8', width);
+  if (!Number.isSafeInteger(adjust)) throw wrongValue('adjust', 'a whole number', adjust);
   const header = before + width;
   const highest = littleEndian ? header - 1 : before;
   const step = littleEndian ? -1 : 1;
@@ -35,8 +46,4 @@ export function lengthPrefixed(options: LengthPrefix = {}): FrameSize {
     if (length + adjust >= 0) return header + length + adjust;
     throw new WireError('PROTOCOL', `A frame's length of ${length} ends inside its own header`);
   };
-}
-
-function refusal(name: string, rule: string, value: unknown): WireError {
-  return invalidArgument(`${name} must be ${rule}, not ${typeof value} ${String(value)}`);
 }

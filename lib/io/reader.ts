@@ -1,7 +1,8 @@
 // Every read call, over any stream of bytes: a socket, or the body of a message.
 // Where a line, a frame or a run of bytes ends is decided in lines.ts, frames.ts and runs.ts.
 
-import { countOption, invalidArgument, isBytes } from '../../parser/errors.js';
+import { countOption, invalidArgument } from '../../parser/errors.js';
+import { type Binary, bytesOf } from './arguments.js';
 import { bound } from './context.js';
 import { type Codec, codecFor, UTF8 } from './encoding.js';
 import { EolConverter } from './eol.js';
@@ -17,6 +18,7 @@ import {
 } from './frames.js';
 import type { Inflow } from './inflow.js';
 import { type LineOptions, LineScanner, MAX_LINE_BYTES, nextLine } from './lines.js';
+import { checkOptions } from './read-options.js';
 import {
   checkBufferLength,
   hasExactly,
@@ -98,13 +100,16 @@ export class Reader implements AsyncIterable<Buffer> {
     return this.#some(maxBytes, wait, (count) => Buffer.from(this.#inflow.queue.view(count)));
   }
 
-  /** Like `read`, into `target`. Gives the count: 0 at the end of stream. */
-  async readInto(target: Uint8Array, wait?: Wait): Promise<number> {
-    if (!isBytes(target) || target.length === 0) {
-      throw invalidArgument('target must be a Uint8Array with room for a byte');
+  /** Like `read`, into `target`. Gives the count of bytes: 0 at the end of stream. */
+  async readInto(target: Binary, wait?: Wait): Promise<number> {
+    const bytes = bytesOf(target);
+    if (!bytes?.length) {
+      throw invalidArgument(
+        'target must be a Buffer, a typed array or an ArrayBuffer, with room for a byte',
+      );
     }
-    const count = await this.#some(target.length, wait, (count) => {
-      target.set(this.#inflow.queue.take(count));
+    const count = await this.#some(bytes.length, wait, (count) => {
+      bytes.set(this.#inflow.queue.take(count));
       return count;
     });
     return count ?? 0;
@@ -115,7 +120,7 @@ export class Reader implements AsyncIterable<Buffer> {
     const inflow = this.#inflow;
     const { queue } = inflow;
     checkBufferLength(length);
-    const timeoutMs = inflow.check(wait, this.#timeoutMs);
+    const timeoutMs = this.#check(wait, this.#timeoutMs);
     if (queue.length >= length && inflow.isSettled) {
       const bytes = queue.take(length);
       inflow.regulate();
@@ -132,17 +137,19 @@ export class Reader implements AsyncIterable<Buffer> {
     checkBufferLength(length);
     const attempt = (): Buffer | undefined =>
       hasExactly(inflow, length) ? Buffer.from(inflow.queue.view(length)) : undefined;
-    return inflow.until(attempt, inflow.check(wait, this.#timeoutMs), wait);
+    return inflow.until(attempt, this.#check(wait, this.#timeoutMs), wait);
   }
 
   /** The bytes before `delimiter` (at most `maxBytes`, 1 MiB). The delimiter is read and dropped. */
   async readUntil(
-    delimiter: string | Uint8Array,
+    delimiter: string | Binary,
     options?: Wait & { maxBytes?: number },
   ): Promise<Buffer> {
     const inflow = this.#inflow;
-    const needle = typeof delimiter === 'string' ? this.#codec.encode(delimiter) : delimiter;
-    if (!isBytes(needle) || needle.length === 0) {
+    checkOptions.readUntil(options);
+    const needle =
+      typeof delimiter === 'string' ? this.#codec.encode(delimiter) : bytesOf(delimiter);
+    if (!needle?.length) {
       throw invalidArgument('delimiter must be a string or bytes, and not empty');
     }
     const maxBytes = countOption('maxBytes', options?.maxBytes, MAX_LINE_BYTES);
@@ -152,6 +159,7 @@ export class Reader implements AsyncIterable<Buffer> {
 
   /** The next line, without CR, LF or NUL. A last line needs no ending; after it comes `null`. */
   readLine(options?: LineOptions): Promise<string | null> {
+    checkOptions.line(options);
     // Not async: a buffered line then costs one promise and no closure.
     return Promise.resolve(this.#line(options, this.#timeoutMs));
   }
@@ -164,22 +172,26 @@ export class Reader implements AsyncIterable<Buffer> {
 
   /** Each line until the end of stream. Waits without limit unless given `timeoutMs`. */
   lines(options?: LineOptions): AsyncIterableIterator<string> {
+    checkOptions.line(options);
     return iterate(() => this.#line(options, this.iterationMs));
   }
 
   /** The next frame, with its header; `null` at a clean end between frames. The Buffer is yours. */
   readFrame(size: FrameSize, options?: FrameOptions): Promise<Buffer | null> {
+    checkOptions.frame(options);
     return Promise.resolve(this.#frame(size, options, this.#timeoutMs));
   }
 
   /** A frame that has already arrived whole, or `undefined`. Never waits. */
   tryReadFrame(size: FrameSize, options?: { maxBytes?: number }): Buffer | undefined {
+    checkOptions.frame(options);
     this.#inflow.check(undefined, Infinity);
     return bufferedFrame(this.#inflow, size, frameLimit(size, options));
   }
 
   /** Each frame until the end of stream. Waits without limit unless given `timeoutMs`. */
   frames(size: FrameSize, options?: FrameOptions): AsyncIterableIterator<Buffer> {
+    checkOptions.frame(options);
     return iterate(() => this.#frame(size, options, this.iterationMs));
   }
 
@@ -191,6 +203,7 @@ export class Reader implements AsyncIterable<Buffer> {
   /** A run of bytes in one Buffer. If it fails, they all stay readable. */
   async readStream(options?: ReadStreamOptions): Promise<Buffer> {
     const inflow = this.#inflow;
+    checkOptions.readStream(options);
     const attempt = runOfStream(inflow, options);
     const bytes = await inflow.until(attempt, inflow.check(options, this.#timeoutMs), options);
     return options?.convertEol ? new EolConverter().convert(bytes) : bytes;
@@ -198,6 +211,7 @@ export class Reader implements AsyncIterable<Buffer> {
 
   /** Writes a run of bytes to a file, in place, and gives how many were read. */
   async storeStream(file: string, options?: StoreStreamOptions): Promise<number> {
+    checkOptions.storeStream(options);
     const length = wantedLength(options);
     const offset = countOption('offset', options?.offset, 0);
     const open = (): Promise<FileSink> => FileSink.inPlace(file, offset);
@@ -213,7 +227,7 @@ export class Reader implements AsyncIterable<Buffer> {
   consume(sink: (view: Buffer) => number, wait?: Wait): Promise<void> {
     try {
       if (typeof sink !== 'function') throw invalidArgument('sink must be a function');
-      return this.#inflow.consume(bound(sink), this.#inflow.check(wait, Infinity), wait);
+      return this.#inflow.consume(bound(sink), this.#check(wait, Infinity), wait);
     } catch (error) {
       return Promise.reject(error);
     }
@@ -225,6 +239,7 @@ export class Reader implements AsyncIterable<Buffer> {
    * Waits without limit unless given `timeoutMs`.
    */
   async consumeFrames(size: FrameSize, onFrame: OnFrame, options?: FrameOptions): Promise<void> {
+    checkOptions.frame(options);
     const inflow = this.#inflow;
     const limit = frameLimit(size, options);
     if (typeof onFrame !== 'function') throw invalidArgument('onFrame must be a function');
@@ -242,6 +257,11 @@ export class Reader implements AsyncIterable<Buffer> {
     this.#inflow.cancel();
   }
 
+  #check(wait: Wait | undefined, fallbackMs: number): number {
+    checkOptions.wait(wait);
+    return this.#inflow.check(wait, fallbackMs);
+  }
+
   async #some<T>(
     maxBytes: number | undefined,
     wait: Wait | undefined,
@@ -254,7 +274,7 @@ export class Reader implements AsyncIterable<Buffer> {
       if (inflow.queue.length > 0) return use(Math.min(most, inflow.queue.length));
       return inflow.ended ? null : undefined;
     };
-    return inflow.until(attempt, inflow.check(wait, this.#timeoutMs), wait);
+    return inflow.until(attempt, this.#check(wait, this.#timeoutMs), wait);
   }
 
   #line(options: LineOptions | undefined, fallbackMs: number): Next<string> {
@@ -269,7 +289,8 @@ export class Reader implements AsyncIterable<Buffer> {
 
   #bufferedLine(options: LineOptions | undefined): string | null | undefined {
     if (!this.#inflow.isSettled) return undefined;
-    const line = this.#nextLine(options);
+    const usual = options ? undefined : this.#scanner?.usualLine(this.#codec, MAX_LINE_BYTES);
+    const line = usual ?? this.#nextLine(options);
     this.#inflow.regulate();
     return line;
   }

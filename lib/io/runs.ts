@@ -2,7 +2,7 @@
 // Each attempt leaves the bytes in the queue unless it succeeds.
 
 import { constants } from 'node:buffer';
-import { countOption, invalidArgument } from '../../parser/errors.js';
+import { countOption, invalidArgument, wrongValue } from '../../parser/errors.js';
 import type { Attempt, Inflow } from './inflow.js';
 import { ProgressMeter, type Transfer } from './progress.js';
 import { tooLarge, unexpectedEnd } from './read-errors.js';
@@ -40,8 +40,7 @@ export function wantedLength(options: StoreStreamOptions | undefined): number | 
 
 export function checkBufferLength(length: number): void {
   if (Number.isInteger(length) && length >= 0 && length <= constants.MAX_LENGTH) return;
-  const shown = typeof length === 'number' ? length : `a value of type ${typeof length}`;
-  throw invalidArgument(`length must be a whole number that fits a Buffer, not ${shown}`);
+  throw wrongValue('length', 'a whole number that fits a Buffer', length);
 }
 
 /** Whether the queue holds `length` bytes. Throws if it never will. */

@@ -298,6 +298,7 @@ test('bad arguments are refused by name, and read nothing', async () => {
     [() => socket.readStream({ exactly: Number.NaN }), /exactly/],
     [() => socket.readStream({ exactly: Infinity }), /exactly/],
     [() => socket.readStream({ exactly: 1, length: 1 }), /not both/],
+    [() => lengthPrefixed(2), /an object/],
     [() => lengthPrefixed({ bytes: 5 }), /bytes/],
     [() => lengthPrefixed({ at: -1 }), /at must/],
     [() => lengthPrefixed({ adjust: '4' }), /adjust.*string/],

@@ -1,5 +1,6 @@
 // Lines and encodings, with the input cut at every offset.
 
+import fc from 'fast-check';
 import { assert, fails, suite, until } from '../../support/harness.js';
 import { fedSocket, MIB, socketPair } from '../../support/transports.js';
 
@@ -55,6 +56,32 @@ for (const [name, wire, options, expected] of cases) {
     assert.deepEqual(await linesOf(single, options), expected);
   });
 }
+
+test('many lines that are not ASCII decode as each would alone', async () => {
+  const usual = fc.constantFrom('a', 'é', '値', '𝄞', '\u0a0a', '\ufeff', '\ufffd', '\n', '\r\n');
+  const odd = fc.constantFrom('\r', '\0', hex('ff'), hex('e282'), hex('eda080'), 'x'.repeat(9000));
+  const piece = fc.oneof({ weight: 2000, arbitrary: usual }, { weight: 1, arbitrary: odd });
+  const pieces = fc.array(piece, { minLength: 300, maxLength: 9000, size: 'max' });
+  const property = fc.asyncProperty(pieces, fc.nat(9000), async (pieces, cut) => {
+    const bytes = Buffer.concat([...pieces, '\n'].map((piece) => Buffer.from(piece)));
+    const expected = `${bytes}`
+      .replace(/[\0\r]/g, '')
+      .split('\n')
+      .slice(0, -1);
+    assert.deepEqual(await linesOf([bytes.subarray(0, cut), bytes.subarray(cut)]), expected);
+  });
+  await fc.assert(property, { seed: 5, numRuns: 40 });
+});
+
+test('other reads and encodings may come between lines that are not ASCII', async () => {
+  const [socket, stream] = fedSocket();
+  stream.push(Array.from({ length: 200 }, (_, n) => `é${n}\n`).join(''));
+  assert.deepEqual([await socket.readLine(), await socket.readLine()], ['é0', 'é1']);
+  assert.equal(await socket.readLine({ encoding: 'latin1' }), 'Ã©2');
+  assert.equal(await socket.readLine(), 'é3');
+  await socket.readExactly(2);
+  assert.deepEqual([await socket.readLine(), await socket.readLine()], ['4', 'é5']);
+});
 
 test('1 MiB is the default limit, and a longer run stays readable', async () => {
   for (const read of [(socket) => socket.readLine(), (socket) => socket.readUntil('\n')]) {

@@ -1,6 +1,6 @@
 // Push mode, above all with sinks that call back into their socket.
 
-import { assert, fails, sleep, suite, until } from '../../support/harness.js';
+import { assert, defer, fails, sleep, suite, until } from '../../support/harness.js';
 import { fedSocket, socketPair } from '../../support/transports.js';
 
 const test = suite('push mode');
@@ -194,6 +194,41 @@ test('a Buffer that was read is not changed by later bytes, nor they by it', asy
   assert.equal(`${first}`, 'ab');
   first.fill('!');
   assert.equal(`${await socket.readExactly(5)}`, 'cdefg');
+});
+
+test('any typed array or ArrayBuffer stands for its bytes', async () => {
+  const [socket, stream] = fedSocket();
+  stream.push('one--two--abcdef');
+  const dashes = Uint16Array.of(0x2d2d);
+  assert.equal(`${await socket.readUntil(dashes)}`, 'one');
+  assert.equal(`${await socket.readUntil(dashes.buffer)}`, 'two');
+  const words = new Uint16Array(3);
+  assert.equal(await socket.readInto(words.subarray(1)), 4);
+  assert.equal(await socket.readInto(words.buffer), 2);
+  assert.equal(`${Buffer.from(words.buffer)}`, 'efabcd');
+});
+
+test('a misspelt option is warned of once, and the call goes on', async () => {
+  const warnings = [];
+  const note = ({ message }) => warnings.push(message.match(/"\w+"/g).join(' '));
+  process.on('warning', note);
+  defer(() => process.off('warning', note));
+  const [socket, stream] = fedSocket();
+  stream.push('a\nb\ncdefg');
+  stream.push(null);
+  await socket.readLine({ max: 5 });
+  await socket.readLine({ max: 5 });
+  await socket.read(1, { timeout: 5 });
+  await socket.readFrame(() => 1, { maxSize: 5 });
+  await socket.readStream({ exact: 1 });
+  await until(() => warnings.length >= 4);
+  const expected = [
+    '"max" "maxBytes"',
+    '"timeout" "timeoutMs"',
+    '"maxSize" "maxBytes"',
+    '"exact" "exactly"',
+  ];
+  assert.deepEqual(warnings, expected);
 });
 
 test('bad arguments are refused, and read nothing', async () => {
