@@ -1,61 +1,32 @@
-// Lines and files from a socket. Each round is a new process, which reads from a sender of its own.
-// Nothing is pinned to a core, since Node writes files from other threads.
+// Lines and files from a socket.
 
 import assert from 'node:assert/strict';
 import { closeSync, openSync, readSync, rmSync, statSync } from 'node:fs';
 import { join } from 'node:path';
-import { needing, output, peer, program, scratchFolder, startServer } from '../harness/programs.js';
+import { needing, output, program, scratchFolder } from '../harness/programs.js';
+import { read, readingRow, startSender } from '../harness/reading.js';
 import { BLOCKS, MIB } from '../inputs/socket.js';
 
 const curl = program('curl');
 
 /**
- * @param {string} reader
- * @param {number} port
- * @param {...string} args
- * @returns {Promise<{ seconds: number, peakMiB: number, count?: number, characters?: number }>}
- */
-async function read(reader, port, ...args) {
-  const command = [process.execPath, peer('socket-reader'), reader, `${port}`, ...args];
-  return JSON.parse(await output(undefined, command));
-}
-
-/**
- * @param {keyof typeof BLOCKS} kind
- * @param {number} blocks
- * @returns {Promise<import('../harness/programs.js').Running>}
- */
-function startSender(kind, blocks) {
-  return startServer(undefined, [process.execPath, peer('socket-source'), kind, `${blocks}`]);
-}
-
-/**
- * @param {'ascii' | 'utf8'} kind
+ * @param {'ascii' | 'utf8' | 'cjk'} kind
  * @param {string} title
  * @param {string} ours
+ * @param {{ must: number, aim: number }} [target]
  */
-async function* lineRow(kind, title, ours) {
-  const blocks = kind === 'ascii' ? 300 : 100;
-  const lines = `${BLOCKS[kind]()}`.split('\r\n').slice(0, -1);
-  const expected = [lines.length * blocks, lines.join('').length * blocks];
-  const sender = await startSender(kind, blocks);
-  /** @param {string} reader */
-  const contender = (reader) => async () => {
-    const { count, characters, seconds } = await read(reader, sender.port);
-    assert.deepEqual([count, characters], expected);
-    return count / seconds;
+function lineRow(kind, title, ours, target) {
+  const blocks = kind === 'ascii' ? 150 : 60;
+  const expected = () => {
+    const lines = `${BLOCKS[kind]()}`.split('\r\n').slice(0, -1);
+    return [lines.length * blocks, lines.join('').length * blocks];
   };
-  yield {
-    title,
-    unit: 'lines/s',
-    better: 'higher',
-    rounds: 15,
-    warmUp: false,
-    contenders: { wirelathe: contender(ours), 'node:readline': contender('readline') },
-    targets:
-      kind === 'ascii' && ours === 'readLine' ? { 'node:readline': { must: 1.5, aim: 2 } } : {},
-  };
-  await sender.stop();
+  const [loop, event] = ['node:readline, for await', "node:readline, 'line'"];
+  return readingRow(
+    { title, unit: 'lines/s', kind, blocks, expected },
+    { Wirelathe: ours, [loop]: 'readline', [event]: 'lineEvent' },
+    { [loop]: target, [event]: target },
+  );
 }
 
 /**
@@ -95,10 +66,10 @@ async function* storeRow(blocks) {
     title: `storeStream, ${blocks} MiB`,
     unit: 'MB/s',
     better: 'higher',
-    rounds: 15,
+    rounds: 7,
     warmUp: false,
     contenders: {
-      wirelathe: inNode('storeStream'),
+      Wirelathe: inNode('storeStream'),
       pipeline: inNode('pipeline'),
       'pipeline, 1 MiB high-water mark': inNode('widePipeline'),
       curl: needing([curl], contender(withCurl)),
@@ -110,8 +81,9 @@ async function* storeRow(blocks) {
 }
 
 export default async function* comparisons() {
-  yield* lineRow('ascii', 'await readLine()', 'readLine');
-  yield* lineRow('utf8', 'await readLine(), not ASCII', 'readLine');
+  yield* lineRow('ascii', 'await readLine()', 'readLine', { must: 1.5, aim: 2 });
+  yield* lineRow('utf8', 'await readLine(), not ASCII', 'readLine', { must: 1.2, aim: 2 });
+  yield* lineRow('cjk', 'await readLine(), Japanese', 'readLine');
   yield* lineRow('ascii', 'for await over lines()', 'lines');
   yield* storeRow(1024);
 }

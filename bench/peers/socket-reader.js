@@ -1,44 +1,61 @@
 // Reads one connection to its end, and prints what it got and what that cost.
 // Usage: node socket-reader.js READER PORT [FILE [MIB]]
 
+import { once } from 'node:events';
 import { createWriteStream, openSync, writeSync } from 'node:fs';
 import net from 'node:net';
 import { createInterface } from 'node:readline';
 import { pipeline } from 'node:stream/promises';
-import { connect } from 'wirelathe/socket';
+import { connect, lengthPrefixed } from 'wirelathe/socket';
 import { BLOCKS, MIB } from '../inputs/socket.js';
+import { framesOf, splitter } from './frames-splitter.js';
 
 const [name, port, file, blocks] = process.argv.slice(2);
 const block = name === 'writesAlone' ? BLOCKS.bytes() : undefined;
 const where = { host: '127.0.0.1', port: Number(port) };
 
-/**
- * @param {AsyncIterable<string>} lines
- * @returns {Promise<{ count: number, characters: number }>}
- */
-async function tally(lines) {
-  let count = 0;
-  let characters = 0;
-  for await (const line of lines) {
-    count++;
-    characters += line.length;
-  }
-  return { count, characters };
+const lineReader = () => createInterface({ input: net.connect(where), crlfDelay: Infinity });
+const size = lengthPrefixed();
+/** The lines or frames, and the sum of their lengths or numbers. */
+const seen = { count: 0, sum: 0 };
+
+/** @param {string} line */
+function onLine(line) {
+  seen.count++;
+  seen.sum += line.length;
+}
+
+/** @param {Buffer} frame */
+function onFrame(frame) {
+  seen.count++;
+  seen.sum += frame.readUInt32BE(4);
 }
 
 const readers = {
   async readLine() {
     const socket = await connect(where);
-    let count = 0;
-    let characters = 0;
     for (let line = await socket.readLine(); line !== null; line = await socket.readLine()) {
-      count++;
-      characters += line.length;
+      onLine(line);
     }
-    return { count, characters };
   },
-  lines: async () => tally((await connect(where)).lines()),
-  readline: () => tally(createInterface({ input: net.connect(where), crlfDelay: Infinity })),
+  async lines() {
+    for await (const line of (await connect(where)).lines()) onLine(line);
+  },
+  async readline() {
+    for await (const line of lineReader()) onLine(line);
+  },
+  lineEvent: () => once(lineReader().on('line', onLine), 'close'),
+  consumeFrames: async () => (await connect(where)).consumeFrames(size, onFrame),
+  dataHandler: () => once(net.connect(where).on('data', splitter(onFrame)), 'end'),
+  async readFrame() {
+    const socket = await connect(where);
+    for (let frame = await socket.readFrame(size); frame; frame = await socket.readFrame(size)) {
+      onFrame(frame);
+    }
+  },
+  async generator() {
+    for await (const frame of framesOf(net.connect(where))) onFrame(frame);
+  },
   storeStream: async () => void (await (await connect(where)).storeStream(file)),
   pipeline: () => pipeline(net.connect(where), createWriteStream(file)),
   widePipeline: () =>
@@ -54,7 +71,7 @@ const readers = {
 };
 
 const started = performance.now();
-const result = await readers[name]();
+await readers[name]();
 const seconds = (performance.now() - started) / 1000;
-console.log(JSON.stringify({ ...result, seconds, peakMiB: process.resourceUsage().maxRSS / 1024 }));
+console.log(JSON.stringify({ ...seen, seconds, peakMiB: process.resourceUsage().maxRSS / 1024 }));
 process.exit();

@@ -1,4 +1,4 @@
-// Sends each connection a run of bytes and closes. Usage: node socket-source.js ascii|utf8|bytes MIB
+// Sends each connection a run of bytes and closes. Usage: node socket-source.js KIND MIB
 // A peer of its own, on Node's sockets, so that every contender reads from the same sender.
 
 import net from 'node:net';
