@@ -1,8 +1,7 @@
 // Addresses and ports: their shape, their checks, and how they read in messages.
 
 import { isIP } from 'node:net';
-import { inspect } from 'node:util';
-import { invalidArgument } from '../../parser/errors.js';
+import { invalidArgument, wrongValue } from '../../parser/errors.js';
 
 /** One end of a connection. Where there is no IP address, as on a Unix socket, it is '' and 0. */
 export interface Address {
@@ -19,18 +18,19 @@ export function formatAddress({ address, port }: Address): string {
 /** '[::1]', as a URL has it, is '::1'. */
 export function bareHost(host: string): string {
   if (typeof host !== 'string' || host === '')
-    throw invalidArgument('host must be a name or an address');
+    throw wrongValue('host', 'a name or an address', host);
   return host.startsWith('[') && host.endsWith(']') ? host.slice(1, -1) : host;
 }
 
 export function checkLocalAddress(address: string | undefined): void {
   if (address === undefined || isIP(address)) return;
-  throw invalidArgument(`localAddress must be an IP address, not ${address}`);
+  throw wrongValue('localAddress', 'an IP address', address);
 }
 
 /** libuv would cut a longer path short, and use another file. */
 export function checkPath(path: string): void {
-  if (typeof path !== 'string' || path === '') throw invalidArgument('path must name a socket');
+  if (typeof path !== 'string' || path === '')
+    throw wrongValue('path', 'the name of a socket', path);
   const most = process.platform === 'linux' ? 107 : 103;
   if (process.platform !== 'win32' && Buffer.byteLength(path) > most) {
     throw invalidArgument(`path must be at most ${most} bytes long for a Unix socket`);
@@ -43,6 +43,5 @@ export function checkPort(name: string, given: unknown, lowest: 0 | 1): number {
   if (typeof port === 'number' && Number.isInteger(port) && port >= lowest && port <= 65535) {
     return port;
   }
-  const shown = typeof given === 'string' ? `the string '${given}'` : inspect(given, { depth: 0 });
-  throw invalidArgument(`${name} must be a whole number from ${lowest} to 65535, not ${shown}`);
+  throw wrongValue(name, `a whole number from ${lowest} to 65535`, given);
 }

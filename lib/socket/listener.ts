@@ -3,6 +3,7 @@
 import { once } from 'node:events';
 import net from 'node:net';
 import { countOption, WireError } from '../../parser/errors.js';
+import { optionChecker } from '../io/arguments.js';
 import { atTurnEnd } from '../io/loop.js';
 import { networkError, systemCode } from '../io/system-error.js';
 import { DEFAULT_TIMEOUT_MS, durationOption, ignore, type Wait } from '../io/wait.js';
@@ -41,8 +42,22 @@ export interface ListenOptions extends SocketOptions, TcpOptions {
   handshakeTimeoutMs?: number;
 }
 
+const warnOfUnknown = optionChecker<ListenOptions>('listen', {
+  host: true,
+  port: true,
+  path: true,
+  backlog: true,
+  tls: true,
+  handshakeTimeoutMs: true,
+  encoding: true,
+  timeoutMs: true,
+  noDelay: true,
+  keepAlive: true,
+});
+
 /** Starts listening over TCP or a Unix socket. */
 export async function listen(options: ListenOptions = {}): Promise<Listener> {
+  warnOfUnknown(options);
   const listener = new Listener(options);
   await listener.bind();
   return listener;

@@ -9,18 +9,16 @@ import { certificateError, securityOf } from './security.js';
 
 const LONGEST_TIMEOUT_MS = 2 ** 31 - 1;
 
-/** A server, made by `create`, that is not yet listening. Throws at once if `options` are unusable. */
-export function createTlsServer(
+/** Has `create` make a server from `options`. Throws at once if they are unusable. */
+export function bareTlsServer(
   options: TlsOptions,
   timeoutMs: number,
-  done: (secured: Secured) => void,
-  fail: (error: unknown) => void,
-  create: (options: ServerOptions) => Server = nodeTls().createServer,
+  create: (options: ServerOptions) => Server,
 ): Server {
   if (!options?.cert && !options?.pfx)
     throw invalidArgument('A TLS server needs cert and key, or pfx');
-  const server = loading(() => {
-    const created = create({
+  return loading(() => {
+    const server = create({
       ...contextOptions(options),
       ALPNProtocols: options.alpn,
       requestCert: options.requestCert,
@@ -29,29 +27,39 @@ export function createTlsServer(
     });
     for (const [name, identity] of Object.entries(options.sni ?? {})) {
       const others = { ...options, cert: undefined, key: undefined, pfx: undefined };
-      created.addContext(name, contextOptions({ ...others, ...identity }));
+      server.addContext(name, contextOptions({ ...others, ...identity }));
     }
-    return created;
+    return server;
   });
-  server.on('secureConnection', (stream: TLSSocket & { servername?: string | false }) => {
-    const security = securityOf(stream, stream.servername || undefined);
-    // Node calls a resumed TLS 1.3 session authorized even if it never had a certificate.
-    if (options.requestCert && !options.insecure && security.certificate?.status !== 'valid') {
-      refuse(
-        new WireError(
-          'CERTIFICATE',
-          'The client showed no trusted certificate in the TLS handshake',
-        ),
-        stream,
-      );
-    } else {
-      done({ stream, security, resumed: stream.isSessionReused() });
-    }
-  });
+}
+
+/** Why a client that Node has let in must be refused all the same. */
+export function refusalOf(options: TlsOptions, stream: TLSSocket): WireError | undefined {
+  if (!options.requestCert || options.insecure) return undefined;
+  // Node calls a resumed TLS 1.3 session authorized even if it never had a certificate.
+  if (stream.authorized && stream.getPeerCertificate()?.raw) return undefined;
+  const message = 'The client showed no trusted certificate in the TLS handshake';
+  return new WireError('CERTIFICATE', message);
+}
+
+/** A server that is not yet listening. Throws at once if `options` are unusable. */
+export function createTlsServer(
+  options: TlsOptions,
+  timeoutMs: number,
+  done: (secured: Secured) => void,
+  fail: (error: unknown) => void,
+): Server {
   const refuse = (error: unknown, stream: TLSSocket): void => {
     stream.destroy();
     fail(stream.authorizationError ? certificateError(stream, 'the client') : error);
   };
+  const server = bareTlsServer(options, timeoutMs, nodeTls().createServer);
+  server.on('secureConnection', (stream: TLSSocket & { servername?: string | false }) => {
+    const refusal = refusalOf(options, stream);
+    if (refusal) return refuse(refusal, stream);
+    const security = securityOf(stream, stream.servername || undefined);
+    done({ stream, security, resumed: stream.isSessionReused() });
+  });
   return server.on('tlsClientError', refuse);
 }
 

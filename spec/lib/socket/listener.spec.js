@@ -117,16 +117,21 @@ test('takes a port in digits, and shows the type of a wrong one', async () => {
   const datagrams = await openDatagram({ host: '127.0.0.1', port: '9', localPort: '0' });
   await datagrams.close();
   for (const [port, shown] of [
-    ['', "the string ''"],
-    ['0x50', "the string '0x50'"],
-    ['80 ', "the string '80 '"],
-    ['65536', "the string '65536'"],
-    [80n, '80n'],
-    [[80], '[ 80 ]'],
+    ['', 'the string ""'],
+    ['0x50', 'the string "0x50"'],
+    ['80 ', 'the string "80 "'],
+    ['65536', 'the string "65536"'],
+    [80n, 'a bigint'],
+    [[80], 'an Array'],
   ]) {
     const { message } = await fails(listen({ port }), 'INVALID_ARGUMENT');
     assert.ok(message.endsWith(`, not ${shown}`), message);
   }
+});
+
+test('warns of an option that it does not know', async () => {
+  const [[warning]] = await Promise.all([once(process, 'warning'), listening({ hostname: '::' })]);
+  assert.match(warning.message, /^listen ignores .*"hostname".*"host"/);
 });
 
 test('setTls gives new connections other certificates, or changes nothing', async () => {
