@@ -1,4 +1,5 @@
 /// <reference types="node" preserve="true" />
 // wirelathe/node. Not in the root, which must not load node:http.
 
-export { type ErrorCode, WireError } from '../../parser/errors.js';
+export type { TlsOptions } from '../socket/tls/options.js';
+export { createServer } from './server.js';

@@ -1,0 +1,355 @@
+// One client's connection, run as node:http runs it: each request is emitted as soon as its head
+// is whole, and the responses take the socket in order.
+
+import http from 'node:http';
+import { WireError } from '../../parser/errors.js';
+import { type Fields, NO_FIELDS } from '../../parser/http/fields.js';
+import { RequestParser } from '../../parser/http/request.js';
+import type { Handlers, RequestHead } from '../../parser/http/types.js';
+import { faultInHead, type HeadFault } from '../body/check-head.js';
+import { now, Timer } from '../io/clock.js';
+import { ignore } from '../io/wait.js';
+import { beforeHandler } from '../socket/link/batch.js';
+import type { MessageClasses } from './classes.js';
+import {
+  abortedError,
+  type ClientError,
+  parseError,
+  requestTimeoutError,
+  throwUncaught,
+} from './errors.js';
+import { Exchange, endRequest, requestOf } from './exchange.js';
+import type { Request, Server } from './internals.js';
+import { DRAIN_MS, type Protocol, type StandIn } from './stand-in.js';
+
+/** With this many requests unanswered, further ones wait unparsed. */
+const MAX_PIPELINED = 32;
+const METHODS = new Set(http.METHODS);
+const NO_BYTES = new Uint8Array(0);
+
+/** What a connection needs from its server. */
+export interface ServerContext {
+  readonly skipsEmptyBodies: boolean;
+  classesFor(head: RequestHead): MessageClasses;
+}
+
+/** What the connection is waiting for, and so what its timer means. */
+type Awaiting = 'first request' | 'head' | 'body' | 'skipped body' | 'close' | 'nothing';
+
+/** What becomes of the bytes that arrive. They are dropped after the last request, or a bad one. */
+type Input = 'parsed' | 'dropped' | 'refused' | 'upgraded';
+
+export class Connection implements Handlers<RequestHead>, Protocol {
+  readonly #host: ServerContext;
+  readonly #server: Server;
+  readonly #standIn: StandIn;
+  readonly #parser: RequestParser;
+  readonly #timer = new Timer(this);
+  /** Those whose responses have not finished. The first has the socket. */
+  readonly #unanswered: Exchange[] = [];
+  /** The one whose request has not all arrived. */
+  #incoming: Exchange | undefined;
+  #upgrade: Request | undefined;
+  #input: Input = 'parsed';
+  #awaiting: Awaiting = 'nothing';
+  #requestBeganAt = 0;
+  #requests = 0;
+  #isLastRequest = false;
+  #isKeptAlive = false;
+
+  constructor(host: ServerContext, standIn: StandIn) {
+    const { server } = standIn;
+    this.#host = host;
+    this.#server = server;
+    this.#standIn = standIn;
+    this.#parser = new RequestParser(this, {
+      maxHeadBytes: server.maxHeaderSize || http.maxHeaderSize,
+      maxFields: server.maxHeadersCount === 0 ? Infinity : (server.maxHeadersCount ?? undefined),
+    });
+    for (const [event, listener] of this.#listeners) standIn.on(event, listener);
+    standIn.on('close', () => this.#onClose()).on('drain', () => this.onRoom());
+    if (server.timeout) standIn.setTimeout(server.timeout);
+    this.#awaitRequest('first request');
+    standIn.speak(this);
+  }
+
+  /** Those that an upgrade takes off the socket. */
+  readonly #listeners: [string, (error: Error) => void][] = [
+    ['error', (error) => this.#onClientError(error)],
+    ['end', () => this.#onClientEnded()],
+    ['timeout', () => this.#onIdle()],
+  ];
+
+  /** Closes the connection, or with `onlyIfIdle` one that is between requests. */
+  close(onlyIfIdle: boolean): void {
+    const standIn = this.#standIn;
+    if (this.#input === 'upgraded') return;
+    const isIdle = this.#awaiting === 'nothing' && this.#unanswered.length === 0;
+    if (onlyIfIdle && !isIdle && !standIn.destroyed) return;
+    standIn.destroy();
+    standIn.socket.destroy(); // it may be lingering
+  }
+
+  onBytes(view: Buffer): number {
+    if (this.#input !== 'parsed') return view.length;
+    if (this.#isBacklogged) return 0;
+    let taken: number;
+    try {
+      this.#parser.resume();
+      taken = this.#parser.feed(view);
+    } catch (error) {
+      this.#guard(() => this.#refuse(parseError(error as WireError, view)));
+      return view.length;
+    }
+    if (this.#upgrade) this.#guard(() => this.#handOver(Buffer.from(view.subarray(taken))));
+    if (this.#input !== 'parsed') return view.length;
+    if (!this.#parser.idle) this.#awaitRequest(this.#incoming ? 'body' : 'head');
+    return taken;
+  }
+
+  onHead(head: RequestHead): void {
+    const mayUpgrade =
+      head.upgrade && (head.method === 'CONNECT' || this.#server.listenerCount('upgrade') > 0);
+    const fault = faultInHead(head, this.#server.requireHostHeader && !mayUpgrade);
+    // Routers look methods up in plain objects, and count on Node to have refused strange ones.
+    if (!METHODS.has(head.method)) throw new WireError('INVALID_METHOD', 'Unknown method');
+    if (fault?.code === 'INVALID_TARGET') throw new WireError(fault.code, fault.message);
+    if (this.#isKeptAlive) this.#standIn.setTimeout(this.#server.timeout || 0);
+    this.#isKeptAlive = false;
+    this.#isLastRequest = !head.keepAlive;
+    try {
+      // An unknown expectation has an event of its own.
+      this.#begin(head, fault?.status === 417 ? undefined : fault);
+    } catch (thrown) {
+      throwUncaught(thrown);
+    }
+    if (this.#standIn.destroyed) this.#stopParsing('dropped');
+  }
+
+  onBody(view: Buffer): void {
+    const exchange = this.#incoming;
+    if (!exchange || exchange.isUnwanted) return;
+    const { request } = exchange;
+    try {
+      if (!exchange.runInAsyncScope(request.push, request, Buffer.from(view)))
+        this.#standIn.pause();
+    } catch (thrown) {
+      throwUncaught(thrown);
+    }
+  }
+
+  onEnd(trailers: Fields): void {
+    const exchange = this.#incoming;
+    this.#incoming = undefined;
+    this.#wait('nothing', Infinity);
+    try {
+      exchange?.runInAsyncScope(endRequest, undefined, exchange.request, trailers);
+    } catch (thrown) {
+      throwUncaught(thrown);
+    }
+    this.#standIn.resume();
+    if (this.#isLastRequest)
+      this.#stopParsing('dropped'); // RFC 9112 §9.6
+    else if (this.#isBacklogged) this.#parser.pause();
+    else if (this.#input === 'parsed') this.#parser.resume(); // declines an upgrade
+  }
+
+  onTimeout(): void {
+    this.#standIn.context.runInAsyncScope(() => {
+      if (this.#awaiting === 'close') this.#standIn.destroy();
+      else if (this.#awaiting === 'skipped body') this.#standIn.destroySoon();
+      else this.#refuse(requestTimeoutError());
+    });
+  }
+
+  onWritten(): void {
+    this.#standIn.socket.sendReply(this.hasReplyWaiting);
+  }
+
+  onRoom(): void {
+    const first = this.#unanswered[0];
+    first?.runInAsyncScope(first.drain, first);
+    this.#standIn.readOn();
+  }
+
+  get hasReplyWaiting(): boolean {
+    return (
+      this.#unanswered.length > 1 &&
+      this.#unanswered[1].response.writableEnded &&
+      this.#unanswered[0].response.writableEnded
+    );
+  }
+
+  howToClose(): 'close' | 'linger' | 'reset' {
+    const first = this.#unanswered[0];
+    const { socket, writableLength } = this.#standIn;
+    const isWhole = first?.response.writableEnded && writableLength === 0 && !socket.hasUnsent;
+    // Without a reset, a body that runs until the close would pass for whole.
+    if (first?.runsUntilClose && !isWhole) return 'reset';
+    const isAnsweredEarly = this.#incoming !== undefined && first === undefined;
+    return isAnsweredEarly || this.#input === 'refused' ? 'linger' : 'close';
+  }
+
+  /** Whether the next request must wait for the client to take earlier replies. */
+  get #isBacklogged(): boolean {
+    const { length } = this.#unanswered;
+    if (length === 0 || this.#incoming) return false;
+    const { response } = this.#unanswered[length - 1];
+    return length >= MAX_PIPELINED || response.writableLength >= response.writableHighWaterMark;
+  }
+
+  #begin(head: RequestHead, fault: HeadFault | undefined): void {
+    beforeHandler();
+    const classes = this.#host.classesFor(head);
+    const request = requestOf(head, this.#standIn, classes);
+    if (head.upgrade && (fault || head.method !== 'CONNECT')) {
+      request.upgrade = !fault && Boolean(this.#server.shouldUpgradeCallback(request));
+    }
+    if (request.upgrade) {
+      this.#upgrade = request;
+      this.#parser.pause();
+      return;
+    }
+    const exchange = new Exchange(request, this.#standIn, classes, head.keepAlive);
+    this.#incoming = exchange;
+    exchange.runInAsyncScope(this.#run, this, exchange, head, fault);
+  }
+
+  #run(exchange: Exchange, head: RequestHead, fault: HeadFault | undefined): void {
+    const { request, response } = exchange;
+    exchange.announce();
+    if (this.#host.skipsEmptyBodies && !head.chunked && head.contentLength === undefined) {
+      request._dumpAndCloseReadable?.();
+    }
+    if (this.#unanswered.push(exchange) === 1) exchange.takeSocket();
+    response.on('finish', () => this.#onFinish(exchange));
+    if (fault) {
+      this.#stopParsing('refused');
+      response.writeHead(fault.status, ['Connection', 'close']).end();
+    } else {
+      exchange.dispatch(head, ++this.#requests);
+    }
+  }
+
+  /** All that follows the head belongs to the new protocol, starting with `rest`. */
+  #handOver(rest: Buffer): void {
+    const standIn = this.#standIn;
+    const request = this.#upgrade as Request;
+    const event = request.method === 'CONNECT' ? 'connect' : 'upgrade';
+    this.#upgrade = undefined;
+    this.#input = 'upgraded';
+    this.#timer.stop();
+    endRequest(request, NO_FIELDS);
+    for (const [name, listener] of this.#listeners) standIn.off(name, listener);
+    standIn.handOver();
+    if (this.#server.listenerCount(event) === 0) standIn.destroy();
+    else this.#server.emit(event, request, standIn, rest);
+  }
+
+  #onFinish(exchange: Exchange): void {
+    const standIn = this.#standIn;
+    const { keepAliveTimeout, keepAliveTimeoutBuffer } = this.#server;
+    if (this.#unanswered[0] !== exchange) return;
+    this.#unanswered.shift();
+    exchange.retire();
+    const next = this.#unanswered[0];
+    if (exchange.response._last) {
+      standIn.destroySoon();
+    } else if (next) {
+      next.runInAsyncScope(next.takeSocket, next);
+    } else if (keepAliveTimeout && this.#input !== 'upgraded') {
+      // A little longer than the client was told, so that it is the one to close.
+      standIn.setTimeout(keepAliveTimeout + keepAliveTimeoutBuffer);
+      this.#isKeptAlive = true;
+    }
+    if (this.#incoming === exchange && exchange.isUnwanted && !standIn.destroyed) {
+      this.#wait('skipped body', DRAIN_MS);
+      standIn.resume();
+    }
+    standIn.readOn();
+  }
+
+  #onClientEnded(): void {
+    try {
+      if (this.#input === 'parsed') this.#parser.finish();
+    } catch (error) {
+      this.#refuse(parseError(error as WireError, NO_BYTES));
+      return;
+    }
+    const last = this.#unanswered.at(-1);
+    if (last && this.#server.httpAllowHalfOpen) last.response._last = true;
+    else if (this.howToClose() === 'reset') this.#standIn.destroy();
+    else this.#standIn.end();
+  }
+
+  #onIdle(): void {
+    const standIn = this.#standIn;
+    const heard = [this.#incoming?.request, this.#unanswered[0]?.response, this.#server].map(
+      (emitter) => standIn.context.runInAsyncScope(() => emitter?.emit('timeout', standIn)),
+    );
+    if (!heard.includes(true)) standIn.destroy();
+  }
+
+  #refuse(error: ClientError): void {
+    this.#stopParsing('refused');
+    // For a listener that leaves the connection open.
+    if (!this.#standIn.destroyed) this.#wait('close', DRAIN_MS);
+    this.#onClientError(error);
+  }
+
+  #onClientError(error: ClientError): void {
+    const standIn = this.#standIn;
+    standIn.off(...this.#listeners[0]).on('error', ignore);
+    if (this.#server.emit('clientError', error, standIn)) return;
+    if (standIn.writable && !this.#unanswered[0]?.response._headerSent) {
+      const { status = 400 } = error;
+      standIn.write(`HTTP/1.1 ${status} ${http.STATUS_CODES[status]}\r\nConnection: close\r\n\r\n`);
+    }
+    standIn.destroy(error);
+  }
+
+  #onClose(): void {
+    const incoming = this.#incoming;
+    const cut = this.#unanswered.slice();
+    this.#timer.stop();
+    // Its reader would wait for ever.
+    if (incoming && !incoming.isUnwanted && !cut.includes(incoming)) cut.push(incoming);
+    for (const exchange of cut) {
+      exchange.runInAsyncScope(() => {
+        const { request, response } = exchange;
+        request.destroy(abortedError());
+        // The one that has the socket hears of the close by itself.
+        if (!response.socket) response.destroy(abortedError());
+      });
+    }
+  }
+
+  #stopParsing(input: Input): void {
+    if (this.#input !== 'refused') this.#input = input;
+    this.#parser.pause();
+  }
+
+  /** `headersTimeout` and `requestTimeout` both count from the request's first byte. */
+  #awaitRequest(awaiting: 'first request' | 'head' | 'body'): void {
+    if (this.#awaiting === awaiting || this.#awaiting === 'skipped body') return;
+    const { headersTimeout, requestTimeout } = this.#server;
+    const headMs = awaiting === 'body' ? 0 : headersTimeout;
+    const limitMs = Math.min(headMs || Infinity, requestTimeout || Infinity);
+    if (this.#awaiting !== 'head') this.#requestBeganAt = now();
+    this.#wait(awaiting, this.#requestBeganAt + limitMs - now());
+  }
+
+  #wait(awaiting: Awaiting, timeoutMs: number): void {
+    this.#awaiting = awaiting;
+    if (timeoutMs === Infinity) this.#timer.suspend();
+    else this.#timer.start(timeoutMs);
+  }
+
+  #guard(emitting: () => void): void {
+    try {
+      emitting();
+    } catch (thrown) {
+      throwUncaught(thrown);
+    }
+  }
+}
