@@ -94,12 +94,4 @@ export default async function* server() {
   const large = { ...row('sendFile, 1 GiB', fileTargets), unit: 'GB per CPU-second' };
   if (large.title.includes(process.env.ONLY ?? '')) writeFileSync(file, Buffer.alloc(GIB, reply));
   yield* comparing(large, files, downloadOnce, [curl]);
-
-  const hono = {
-    fromFetch: ours('hono'),
-    '@hono/node-server': nodeHttp('hono'),
-    '@hono/node-server, globals left alone': nodeHttp('hono', 'standard'),
-  };
-  yield* comparing(row('Hono, hello'), hono, perCpuSecond());
-  yield* comparing(row('Hono, echo of 1 KiB of JSON'), hono, perCpuSecond({ body: JSON_BODY }));
 }

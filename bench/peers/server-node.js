@@ -1,7 +1,7 @@
 import { createReadStream, stat } from 'node:fs';
 import http from 'node:http';
 import https from 'node:https';
-import { argument, HELLO, honoApp, route, TEXT, tlsPair } from './server-routes.js';
+import { argument, HELLO, route, TEXT, tlsPair } from './server-routes.js';
 
 /**
  * @param {http.ServerResponse} response
@@ -36,12 +36,6 @@ const handlers = {
       response.on('close', () => file.destroy());
       file.pipe(response);
     });
-  },
-  // By default this adapter replaces the global Request and Response with lighter ones.
-  hono: async () => {
-    const { getRequestListener } = await import('@hono/node-server');
-    const overrideGlobalObjects = argument !== 'standard';
-    return getRequestListener((await honoApp()).fetch, { overrideGlobalObjects });
   },
 };
 

@@ -13,14 +13,3 @@ export function tlsPair() {
   const read = (name) => readFileSync(join(argument, `${name}.pem`), 'utf8');
   return route === 'tls' ? { cert: read('cert'), key: read('key') } : undefined;
 }
-
-/**
- * One small app, for both ways of serving Hono.
- * @returns {Promise<import('hono').Hono>}
- */
-export async function honoApp() {
-  const { Hono } = await import('hono');
-  return new Hono()
-    .get('/', (context) => context.text(HELLO))
-    .post('/', async (context) => context.json(await context.req.json()));
-}

@@ -1,5 +1,5 @@
 import * as wirelathe from 'wirelathe/server';
-import { argument, HELLO, honoApp, route, tlsPair } from './server-routes.js';
+import { argument, HELLO, route, tlsPair } from './server-routes.js';
 
 /** @type {Record<string, () => import('wirelathe/server').Handler | Promise<unknown>>} */
 const handlers = {
@@ -7,7 +7,6 @@ const handlers = {
   tls: () => handlers.hello(),
   echo: () => async (request, response) => response.sendJson(await request.json()),
   file: () => (_request, response) => response.sendFile(argument),
-  hono: async () => wirelathe.fromFetch((await honoApp()).fetch),
   form: () => async (request, response) => {
     response.sendJson((await request.form({ directory: argument })).files);
   },

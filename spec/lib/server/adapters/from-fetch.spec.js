@@ -1,21 +1,36 @@
-// fromFetch, with plain functions and with a Hono app.
+// fromFetch, with plain functions and with a Hono app: with Node's classes, then with light ones.
 
+import { AsyncLocalStorage } from 'node:async_hooks';
+import zlib from 'node:zlib';
 import { Hono } from 'hono';
 import { bodyLimit } from 'hono/body-limit';
-import { setCookie } from 'hono/cookie';
-import { streamSSE } from 'hono/streaming';
-import { fromFetch } from 'wirelathe/server';
-import { assert, fails, sleep, suite, until } from '../../../support/harness.js';
+import { compress } from 'hono/compress';
+import { getCookie, setCookie } from 'hono/cookie';
+import { cors } from 'hono/cors';
+import { etag } from 'hono/etag';
+import { secureHeaders } from 'hono/secure-headers';
+import { streamSSE, streamText } from 'hono/streaming';
+import { HttpClient } from 'wirelathe/client';
+import { assert, defer, fails, sleep, until } from '../../../support/harness.js';
 import { rawClient, requestText } from '../../../support/raw-client.js';
-import { aborted, CHUNKED, codesOf, connected, MiB, settled, startServer } from '../support.js';
+import {
+  aborted,
+  CHUNKED,
+  codesOf,
+  connected,
+  flood,
+  MiB,
+  settled,
+  startServer,
+} from '../support.js';
+import { bothWays, fromFetch } from './support.js';
 
-const test = suite('server: fromFetch');
+const test = bothWays('server: fromFetch');
 const GET = requestText('GET', '/');
 const serving = (handler, options) => connected(fromFetch(handler), options);
 const streamOf = (source) => new Response(new ReadableStream(source, { highWaterMark: 0 }));
 
 test('a Hono app routes, reads JSON and forms, and sets several cookies', async () => {
-  const globals = [Request, Response];
   const app = new Hono()
     .get('/users/:id', (c) => {
       setCookie(c, 'a', '1', { expires: new Date(0) });
@@ -43,7 +58,7 @@ test('a Hono app routes, reads JSON and forms, and sets several cookies', async 
   assert.equal(await (await fetch(`${url}/inner/a`, { headers })).text(), `${url}/a in`);
   const head = await fetch(`${url}/users/1`, { method: 'HEAD' });
   assert.deepEqual([head.status, head.headers.get('content-length')], [200, null]);
-  assert.deepEqual([errors, Request, Response], [[], ...globals]);
+  assert.deepEqual(errors, []);
 });
 
 test("Hono's event streams arrive as they are written, and hear when the client leaves", async () => {
@@ -82,6 +97,7 @@ test('the URL is made of Host and the target, and what has no Request is refused
     ['GET', 'http://other.test/a', 'h.test', 'http://other.test/a'],
     ['GET', '/a', '', 'http://localhost/a'],
     ['GET', '/', 'h.test:99999', 400],
+    ['GET', 'http://user@other.test/', 'h.test', 400],
     ['TRACE', '/', 'h.test', 501],
     ['OPTIONS', '*', 'h.test', 501],
   ]) {
@@ -163,6 +179,7 @@ test('a client that half-closes still gets a body that keeps coming', async () =
 
 test('failures give their status, or cut a body that has begun', async () => {
   await fails(() => fromFetch({}), 'INVALID_ARGUMENT');
+  await fails(() => fromFetch(fetch, { replaceGlobals: 'no' }), 'INVALID_ARGUMENT');
   const failing = (pull) => () => streamOf({ pull });
   const sized = (length) => () => new Response('abc', { headers: { 'Content-Length': length } });
   for (const [handler, status, code] of [
@@ -170,12 +187,148 @@ test('failures give their status, or cut a body that has begun', async () => {
     [() => Response.error(), 500, 'INVALID_ARGUMENT'],
     [sized(2), 500, 'LENGTH_MISMATCH'],
     [failing(() => Promise.reject(new Error('at once'))), 500],
+    [() => new Response(new ReadableStream(), { headers: { a: '\x01' } }), 500, 'INVALID_ARGUMENT'],
     [(request) => request.text(), 413, 'LIMIT_EXCEEDED'],
     [failing(() => sleep(30).then(() => Promise.reject(new Error('later')))), 'cut'],
   ]) {
     const { client, errors } = await serving(handler, { maxBodyBytes: 2 });
     const reply = await client.ask('POST', '/', {}, 'abc').catch(() => ({ status: 'cut' }));
     assert.deepEqual([reply.status, codesOf(errors)], [status, [code]]);
+  }
+});
+
+test("Hono's middleware: CORS, ETag, compression, cookies and streaming", async () => {
+  const text = 'words '.repeat(999);
+  const app = new Hono()
+    .use(cors({ origin: (origin) => origin }), secureHeaders())
+    .get('/tagged', etag(), (c) => c.json({ theme: getCookie(c, 'theme') }))
+    .get('/packed', compress(), (c) => c.text(text))
+    .get('/moved', (c) => c.redirect('/tagged'))
+    .get('/lines', (c) =>
+      streamText(c, async (stream) => {
+        for (const line of ['a', 'b']) await (await stream.writeln(line)).sleep(5);
+      }),
+    );
+  const { client, errors } = await serving(app.fetch);
+  const fields = { Origin: 'https://a.test', Cookie: 'theme=dark', 'Accept-Encoding': 'gzip' };
+  const { headers, body } = await client.ask('GET', '/tagged', fields);
+  assert.deepEqual(
+    [body, headers['access-control-allow-origin'], headers['x-frame-options']],
+    ['{"theme":"dark"}', 'https://a.test', 'SAMEORIGIN'],
+  );
+  const again = await client.ask('GET', '/tagged', { ...fields, 'If-None-Match': headers.etag });
+  assert.equal(again.status, 304);
+  const asking = { ...fields, 'Access-Control-Request-Method': 'PUT' };
+  assert.equal((await client.ask('OPTIONS', '/tagged', asking)).status, 204);
+  const packed = await client.ask('GET', '/packed', fields);
+  assert.equal(packed.headers['content-encoding'], 'gzip');
+  assert.equal(String(zlib.gunzipSync(Buffer.from(packed.body, 'latin1'))), text);
+  assert.equal((await client.ask('GET', '/moved')).headers.location, '/tagged');
+  assert.equal((await client.ask('GET', '/lines')).body, 'a\nb\n');
+  assert.deepEqual(errors, []);
+});
+
+test("the second argument has the client's address", async () => {
+  const app = new Hono().get('/', (c) => c.json(c.env.request.remote.port));
+  const { client } = await serving(app.fetch);
+  assert.equal((await client.ask('GET', '/')).body, `${client.socket.localPort}`);
+});
+
+test('a body can be read after the reply, and past 16 MiB', async () => {
+  let kept;
+  const { client } = await serving(async (request) => {
+    kept = request;
+    return Response.json(request.method === 'PUT' && (await request.arrayBuffer()).byteLength);
+  });
+  for (const read of [() => kept.text(), () => new Response(kept.body).text()]) {
+    await client.ask('POST', '/', {}, 'later');
+    await sleep(5);
+    assert.equal(await read(), 'later');
+  }
+  assert.equal((await client.ask('PUT', '/', {}, 'x'.repeat(17 * MiB))).body, `${17 * MiB}`);
+});
+
+test('a compressed request body comes as it was sent', async () => {
+  const { client } = await serving(async (request) => new Response(await request.arrayBuffer()));
+  const body = zlib.gzipSync('text').toString('latin1');
+  assert.equal((await client.ask('POST', '/', { 'Content-Encoding': 'gzip' }, body)).body, body);
+});
+
+test('an upload that is refused after its first chunk does not freeze', async () => {
+  const { client } = await serving(async (request) => {
+    await request.body.getReader().read();
+    return new Response('no', { status: 415 });
+  });
+  client.send(requestText('POST', '/', { 'Content-Length': 30 * MiB }));
+  const progress = flood(client, Buffer.alloc(MiB), 30);
+  assert.equal((await client.reply()).status, 415);
+  await until(() => progress.sent === 30 * MiB || client.ending, 4000);
+});
+
+test("a handler never sees another request's context", async () => {
+  const store = new AsyncLocalStorage();
+  defer(() => store.disable());
+  const { client } = await serving((request) => {
+    const seen = () => Response.json(store.getStore() ?? null);
+    if (request.method === 'GET') return seen();
+    return store.run(request.url.at(-1), async () => {
+      await request.text();
+      await sleep(1);
+      return seen();
+    });
+  });
+  const post = (name, size) => requestText('POST', `/${name}`, {}, 'x'.repeat(size));
+  client.send(post('a', 1) + GET + post('b', 2 * MiB) + GET);
+  for (const want of ['"a"', 'null', '"b"', 'null'])
+    assert.equal((await client.reply()).body, want);
+});
+
+const TEXT = JSON.stringify(Array.from({ length: 9999 }, (_, id) => ({ id })));
+const CODERS = { gzip: zlib.gzipSync, deflate: zlib.deflateSync, br: zlib.brotliCompressSync };
+if (zlib.zstdCompressSync) CODERS.zstd = zlib.zstdCompressSync;
+const CODED = Object.fromEntries(Object.entries(CODERS).map(([name, code]) => [name, code(TEXT)]));
+
+test('a coded response is readable whichever fetch made it, and when it is copied', async () => {
+  const upstream = await startServer(({ path }, response) => {
+    const headers = { 'Content-Encoding': path.slice(1), Connection: 'close' };
+    response.send(CODED[path.slice(1)], { headers });
+  });
+  const agent = new HttpClient();
+  defer(() => agent.close());
+  const passings = [
+    (answer) => answer,
+    (answer) => new Response(answer.body, answer),
+    async (answer) => new Response(await answer.arrayBuffer(), answer),
+  ];
+  for (const get of [(url) => fetch(url), (url) => agent.fetch(url)]) {
+    for (const pass of passings) {
+      const { url } = await startServer(
+        fromFetch(async (request) => pass(await get(upstream.url + new URL(request.url).pathname))),
+      );
+      for (const coding of Object.keys(CODED)) {
+        const answer = await fetch(`${url}/${coding}`);
+        assert.ok((await answer.text()) === TEXT, `${coding}, ${get}, ${pass}`);
+        if (pass === passings[0]) assert.notEqual(answer.headers.get('connection'), 'close');
+      }
+    }
+  }
+});
+
+test('a body that the handler has coded keeps its label', async () => {
+  const bodies = [...Object.entries(CODED), ['deflate', zlib.deflateRawSync(TEXT)], ['x', 'abc']];
+  for (const [coding, bytes] of bodies) {
+    for (const cut of [1, bytes.length]) {
+      const pieces = [bytes.slice(0, cut), bytes.slice(cut)].map((piece) => Buffer.from(piece));
+      const headers = { 'Content-Encoding': coding };
+      const { client } = await serving(
+        () => new Response(ReadableStream.from(pieces), { headers }),
+      );
+      const reply = await client.ask('GET', '/');
+      assert.deepEqual(
+        [reply.headers['content-encoding'], reply.body.length],
+        [coding, bytes.length],
+      );
+    }
   }
 });
 
