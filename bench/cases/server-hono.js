@@ -14,10 +14,15 @@ const WAYS = [
   {
     name: 'Hono with replaceGlobals',
     way: 'light',
-    others: { [ON_BUN]: script(rival('bun'), 'server-hono')('bun') },
+    others: () => ({ [ON_BUN]: script(rival('bun'), 'server-hono')('bun') }),
     targets: { [ADAPTER]: { must: 2.5, aim: 3.5 }, [ON_BUN]: { aim: 1 } },
   },
-  { name: 'Hono', way: 'standard', targets: { [ADAPTER]: { must: 1, aim: 1.5 } } },
+  {
+    name: 'Hono',
+    way: 'standard',
+    others: (app) => ({ 'the same, globals left alone': app('standard-adapter') }),
+    targets: { [ADAPTER]: { must: 1, aim: 1.5 } },
+  },
 ];
 
 export default async function* serverHono() {
@@ -36,7 +41,7 @@ export default async function* serverHono() {
             rounds: isGet ? 5 : 3,
             targets: isGet ? targets : undefined,
           },
-          { Wirelathe: app(way), [ADAPTER]: app('node-server'), ...others },
+          { Wirelathe: app(way), [ADAPTER]: app('adapter'), ...others(app) },
           perCpuSecond(request),
         );
       }

@@ -1,4 +1,4 @@
-// `server-hono.js light | standard | node-server | bun`: one Hono app, served in one of four ways.
+// `server-hono.js WAY`: one Hono app, served in one of the ways below.
 
 import { Hono } from 'hono';
 import { userOf } from '../harness/requests.js';
@@ -14,15 +14,20 @@ async function onWirelathe(replaceGlobals) {
   return serve({}, fromFetch(fetch, { replaceGlobals }));
 }
 
+/** @param {boolean} overrideGlobalObjects Its own light Request and Response; on by default. */
+async function onAdapter(overrideGlobalObjects) {
+  const { serve } = await import('@hono/node-server');
+  return new Promise((resolve) =>
+    serve({ fetch, hostname, port: 0, overrideGlobalObjects }, resolve),
+  );
+}
+
 /** @type {Record<string, () => Promise<{ port: number }> | { port: number }>} */
 const ways = {
   light: () => onWirelathe(true),
   standard: () => onWirelathe(false),
-  // As it comes, and so with its own light Request and Response in place of the global ones.
-  'node-server': async () => {
-    const { serve } = await import('@hono/node-server');
-    return new Promise((resolve) => serve({ fetch, hostname, port: 0 }, resolve));
-  },
+  adapter: () => onAdapter(true),
+  'standard-adapter': () => onAdapter(false),
   bun: () => globalThis.Bun.serve({ fetch, hostname, port: 0, development: false }),
 };
 

@@ -5,6 +5,7 @@ import type { Handler } from '../exchange.js';
 import type { ServerRequest } from '../request/request.js';
 import type { ServerResponse } from '../response/response.js';
 import { replaceGlobals } from './globals.js';
+import { sourceOf } from './internals.js';
 import { takeWhole } from './light-response.js';
 import { headOf, Relay } from './relay.js';
 import { requestMaker } from './request.js';
@@ -47,6 +48,10 @@ function send(request: ServerRequest, response: ServerResponse, answer: Response
   }
   if (typeof answer?.status !== 'number' || typeof answer.headers?.getSetCookie !== 'function') {
     throw invalidArgument('A fetch handler must return a Response');
+  }
+  const source = sourceOf(answer);
+  if (source !== undefined && !answer.headers.has('content-encoding')) {
+    return response.send(source, headOf(answer, answer.headers));
   }
   return new Relay(request, response, answer).run();
 }

@@ -6,6 +6,7 @@ import { handled, ignore } from '../../io/wait.js';
 import { clientFault } from '../faults.js';
 import type { ServerRequest } from '../request/request.js';
 import { authorityOf, originForm } from '../target.js';
+import { lendState } from './internals.js';
 import { standIn } from './stand-in.js';
 
 /** The Fetch Standard has no Request for these (§2.2.1), and spells the next in capitals. */
@@ -187,36 +188,31 @@ class LazyRequest {
 
 export const realRequestOf = LazyRequest.realOf;
 
-/**
- * Up to Node 22 a Request keeps its state under symbols, which a lazy one can supply. Later ones
- * use private fields, so that Node's `fetch` and `Request` take none but their own.
- */
-function lendState(): boolean {
-  const keys = Object.getOwnPropertySymbols(new Request('http://localhost/'));
-  for (const key of keys) {
-    Object.defineProperty(LazyRequest.prototype, key, {
-      get(this: LazyRequest) {
-        return Reflect.get(LazyRequest.realOf<Request>(this), key);
-      },
-    });
-  }
-  return keys.some((key) => key.description === 'state');
-}
-
+/** Where Node's `fetch` and `Request` take none but their own, the Request has to be real. */
 function eagerMaker(): (source: ServerRequest) => Request {
   // A Request that follows a signal costs several times as much to make, and few handlers look.
   class EagerRequest extends (Request as new (
     url: string,
     init?: RequestInit,
-  ) => Pick<Request, 'headers'>) {
+  ) => Pick<Request, 'headers' | 'body' | 'bodyUsed'>) {
     readonly #source: ServerRequest;
+    readonly #stream: ReadableStream | null;
 
     constructor(source: ServerRequest) {
       const method = methodOf(source);
       const body = hasBody(source, method) ? streamOf(source) : null;
       super(urlOf(source), method === 'GET' ? undefined : { method, body, duplex: 'half' });
       this.#source = source;
+      this.#stream = body;
       copyFields(source.headers, this.headers);
+    }
+
+    static takeBody(request: EagerRequest): Promise<Buffer> | undefined {
+      const stream = request.#stream;
+      if (!stream || stream.locked || request.bodyUsed) return undefined;
+      if (!hasSmallBody(request.#source)) return undefined;
+      spend(stream);
+      return request.#source.bytes();
     }
 
     get signal(): AbortSignal {
@@ -227,6 +223,7 @@ function eagerMaker(): (source: ServerRequest) => Request {
       return new Request(Request.prototype.clone.call(this), { signal: this.signal });
     }
   }
+  standIn(EagerRequest, Request, (request) => request, EagerRequest.takeBody);
   return (source) => new EagerRequest(source) as unknown as Request;
 }
 
@@ -243,7 +240,7 @@ export function requestMaker(globalsTakeLazy: boolean): (source: ServerRequest) 
     // For `new request.constructor(url)`.
     Object.defineProperty(LazyHeaders.prototype, 'constructor', { value: Headers });
     Object.defineProperty(LazyRequest.prototype, 'constructor', { get: () => Request });
-    lendsState = lendState();
+    lendsState = lendState(LazyRequest, LazyRequest.realOf<Request>);
   }
   if (!lendsState && !globalsTakeLazy) return eagerMaker();
   return (source) => new LazyRequest(source) as unknown as Request;

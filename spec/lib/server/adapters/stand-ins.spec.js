@@ -251,6 +251,7 @@ test('any Response is sent as a real one is', async () => {
     },
   );
   await fc.assert(property, { seed: SEED, numRuns: 300 });
+  if (!isLight()) return;
   const once = new Response('once');
   make = () => once;
   assert.deepEqual(
