@@ -29,6 +29,8 @@ export const IN_CHUNKS = -1;
 
 /** What `RequestParser` and `ResponseParser` share. */
 export abstract class MessageParser<H extends Head> {
+  /** @internal During `onEnd`: whether more bytes follow in the same `feed`. */
+  isFollowed = false;
   readonly #handlers: Handlers<H>;
   readonly #rules: Rules;
   #state = HEAD;
@@ -103,7 +105,7 @@ export abstract class MessageParser<H extends Head> {
     if (this.#condition !== READY) throw this.#notReady();
     this.#condition = RUNNING;
     try {
-      if (this.#state === END_DUE || this.#remaining === Infinity) this.#endMessage();
+      if (this.#state === END_DUE || this.#remaining === Infinity) this.#endMessage(false);
       if (!this.idle) throw this.#cutShort();
       this.#condition = FINISHED;
     } catch (thrown) {
@@ -127,7 +129,7 @@ export abstract class MessageParser<H extends Head> {
     let at = 0;
     while (!this.#paused && !this.#upgraded) {
       const state = this.#state;
-      if (state === END_DUE) this.#endMessage();
+      if (state === END_DUE) this.#endMessage(at < length);
       else if (at === length) break;
       else if (state === HEAD) at = this.#readHead(input, at);
       else if (state === TRAILERS) at = this.#readTrailers(input, at);
@@ -220,7 +222,8 @@ export abstract class MessageParser<H extends Head> {
     return end;
   }
 
-  #endMessage(): void {
+  #endMessage(isFollowed: boolean): void {
+    this.isFollowed = isFollowed;
     const trailers = this.#trailers;
     this.#trailers = NO_FIELDS;
     this.#chunks = undefined;

@@ -3,9 +3,10 @@
 // Each byte is looked at once, and the first one that is wrong fails at once.
 
 import { Buffer } from 'node:buffer';
-import { FieldLines, type Fields, fieldsFrom } from './fields.js';
+import { FieldLines, type Fields } from './fields.js';
+import { mend } from './mend.js';
 import type { Rules } from './rules.js';
-import { IS_TCHAR, isBlank, trimBlanks } from './tokens.js';
+import { IS_TCHAR, isBlank } from './tokens.js';
 
 const TAB = 0x09;
 const LF = 0x0a;
@@ -48,16 +49,6 @@ function skipVisible(input: Uint8Array, start: number, end: number, lowest: numb
 
 function isDigit(byte: number): boolean {
   return byte >= 0x30 && byte <= 0x39;
-}
-
-/** The fields of lenient input, which may have bare LF, folds, and blanks before a colon. */
-function* mendedPairs(text: string, marks: number[]): Generator<[string, string]> {
-  for (let at = 0; at < marks.length - 1; at += 2) {
-    // RFC 9112 §5.2: a fold becomes a space.
-    const pieces = text.slice(marks[at + 1] + 1, marks[at + 2]).split(/\r?\n/);
-    const words = pieces.map((piece) => trimBlanks(piece)).filter(Boolean);
-    yield [trimBlanks(text, marks[at], marks[at + 1]), words.join(' ')];
-  }
 }
 
 /** A head or a trailer section whose syntax is right. */
@@ -206,9 +197,7 @@ export class Scanner {
           return VALUE;
         }
         // RFC 9112 §5.1: parsers that disagree on `Name : value` let requests be smuggled.
-        if (!isBlank(byte) || !rules.lenient) {
-          throw rules.unexpected('INVALID_FIELD_NAME', byte, 'a field name', offset);
-        }
+        if (!isBlank(byte) || !rules.lenient) return this.#badName(byte, offset);
         this.#isStrictForm = false;
         return BEFORE_COLON;
     }
@@ -217,22 +206,33 @@ export class Scanner {
   #startLine(byte: number, offset: number): number {
     const rules = this.#rules;
     const fields = this.#marks.length >> 1;
-    if (IS_TCHAR[byte] === 1) {
-      if (fields < rules.maxFields) return NAME;
-      throw rules.overLimit('the number of fields', 'maxFields', offset, 431);
-    }
     if (byte === CR) return LAST_LF;
     if (byte === LF) {
       rules.checkBareLf(offset);
       return DONE;
     }
-    if (!isBlank(byte)) throw rules.unexpected('INVALID_FIELD_NAME', byte, 'a field name', offset);
+    if (!isBlank(byte)) {
+      const state = IS_TCHAR[byte] === 1 ? NAME : this.#badName(byte, offset);
+      if (fields < rules.maxFields) return state;
+      throw rules.overLimit('the number of fields', 'maxFields', offset, 431);
+    }
     if (!rules.lenient || fields === 0) {
       throw rules.refusal('INVALID_FIELD_NAME', 'a field line is folded or indented', offset);
     }
     this.#marks.pop(); // the line before goes on
     this.#isStrictForm = false;
     return VALUE;
+  }
+
+  /** If lenient, the rest of the line is read like a value, and `mend` drops the line. */
+  #badName(byte: number, offset: number): number {
+    const rules = this.#rules;
+    if (!rules.lenient || byte === 0) {
+      throw rules.unexpected('INVALID_FIELD_NAME', byte, 'a field name', offset);
+    }
+    this.#isStrictForm = false;
+    this.#marks.push(offset - this.#offset);
+    return byte === CR || byte === LF ? this.#endLine(byte, offset) : VALUE;
   }
 
   #endLine(byte: number, offset: number): number {
@@ -258,11 +258,11 @@ export class Scanner {
 
   #finish(length: number): void {
     const text = this.#kept.toString('latin1', 0, length);
-    const marks = this.#marks;
-    const fields = this.#isStrictForm
-      ? new FieldLines(text, marks)
-      : fieldsFrom(mendedPairs(text, marks));
-    this.section = { offset: this.#offset, text, marks, fields };
+    const offset = this.#offset;
+    const { marks, fields } = this.#isStrictForm
+      ? { marks: this.#marks, fields: new FieldLines(text, this.#marks) }
+      : mend(text, this.#marks, offset, this.#rules);
+    this.section = { offset, text, marks, fields };
   }
 
   #tooLong(): Error {

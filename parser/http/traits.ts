@@ -21,6 +21,9 @@ import type { ScannedHead } from './whole-head.js';
 
 const NOT_HOST = /[^\w.~!$&'()*+,;=%:[\]-]/; // RFC 3986 §3.2.2 and §3.2.3
 
+/** RFC 2616 had `identity` as a transfer coding, and the others come from mail. */
+const NO_CODING = /^(?:identity|none|binary|[78]bit)$/i;
+
 function readLength(value: string, earlier: number | undefined, rules: Rules, offset: number) {
   let length = earlier;
   for (const item of rules.lenient ? value.split(',') : [value]) {
@@ -54,7 +57,9 @@ function addCodings(value: string, earlier: number, rules: Rules, offset: number
       if (rules.isRequest) throw rules.refusal('INVALID_TRANSFER_ENCODING', cause, offset);
       traits = (traits & ~CHUNKED) | OTHER_CODINGS;
     }
-    traits |= hasToken(coding, 'chunked') ? CHUNKED : OTHER_CODINGS;
+    // The message is framed as if this had not been said, but its sender is not trusted with another.
+    if (rules.lenient && NO_CODING.test(coding)) traits |= CLOSE;
+    else traits |= hasToken(coding, 'chunked') ? CHUNKED : OTHER_CODINGS;
   }
   return traits;
 }
@@ -70,7 +75,8 @@ function doubtAbout(traits: number, rules: Rules): string | undefined {
 
 /** Reads the fields of a head that the plain scanner found, and refuses framing that is unsafe. */
 export function interpretHead({ offset, text, marks, fields }: Section, rules: Rules): ScannedHead {
-  const lineEnd = marks[0] - (text[marks[0] - 2] === '\r' ? 2 : 1);
+  const lineFeed = text.indexOf('\n');
+  const lineEnd = text[lineFeed - 1] === '\r' ? lineFeed - 1 : lineFeed;
   let traits = text.startsWith('HTTP/1.0', rules.isRequest ? lineEnd - 8 : 0) ? HTTP_1_0 : 0;
   let contentLength: number | undefined;
   let hostCount = 0;

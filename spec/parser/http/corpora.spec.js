@@ -28,8 +28,13 @@ for (const kind of ['request', 'response']) {
 }
 
 const responses = corpus('http1-responses');
-test('leniency changes no response case that has one right result', { needs: [responses] }, () => {
-  for (const each of responses.cases) check('response', each, { lenient: true });
+test('leniency changes no other response case than a bad name', { needs: [responses] }, () => {
+  // A line with a bad name is skipped, unless it holds NUL or a bare CR.
+  const skips = /spaces-in-header-name|empty-header-name|invalid-char-between|missing-colon/;
+  for (const each of responses.cases) {
+    if (!skips.test(each.id)) check('response', each, { lenient: true });
+    else assert.equal(parseEveryWay('response', each.input, { lenient: true }).error, undefined);
+  }
 });
 
 test.run();

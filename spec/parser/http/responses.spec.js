@@ -231,6 +231,32 @@ const MISTAKES = [
     { body: 'hi', keepAlive: false },
   ],
   [
+    'lines that are no fields',
+    `${ok('PHP¦ Warning: no Content-Length', ' in a.php', 'A: 1', ': b', '<br>', 'Notice', 'Content-Length: 2')}hi`,
+    'INVALID_FIELD_NAME',
+    {
+      reason: 'X',
+      headers: [
+        ['A', '1'],
+        ['Content-Length', '2'],
+      ],
+      body: 'hi',
+      keepAlive: true,
+    },
+  ],
+  [
+    'a trailer that is no field',
+    `${ok(CHUNKED)}0\r\nA¦(: 1\r\nB: 2\r\n\r\n`,
+    'INVALID_FIELD_NAME',
+    { trailers: [['B', '2']] },
+  ],
+  [
+    'a length beside identity',
+    `${ok('Content-Length: 2', '¦Transfer-Encoding: Identity')}hi`,
+    'INVALID_TRANSFER_ENCODING',
+    { body: 'hi', contentLength: 2, untilClose: false, otherCodings: false, keepAlive: false },
+  ],
+  [
     'an empty Transfer-Encoding',
     ok('¦Transfer-Encoding:', CHUNKED) + CHUNKS,
     'INVALID_TRANSFER_ENCODING',
@@ -256,7 +282,21 @@ testCases(
     ['NUL in a value', ok('A: ¦\0'), 'INVALID_FIELD_VALUE'],
     ['a bare CR', ok('A: 1\r¦2'), 'INVALID_LINE_ENDING'],
     ['an indented first field', ok('¦ A: 1'), 'INVALID_FIELD_NAME'],
-    ['a space inside a name', ok('A ¦B: 1'), 'INVALID_FIELD_NAME'],
+    ['NUL in a name', ok('A¦\0: 1'), 'INVALID_FIELD_NAME'],
+    ['a bare CR in a skipped line', ok('A B\r¦C: 1'), 'INVALID_LINE_ENDING'],
+    ...[
+      'Content ¦Length: 2',
+      'Content-Length ¦2',
+      'content_length¦\x0b: 2',
+      '¦\x0bTransfer-Encoding: chunked',
+      '¦:Transfer-Encoding: chunked',
+      'Transfer-Encoding¦\r\n : chunked',
+    ].map((line) => [`the line ${JSON.stringify(line)}`, ok(line), 'INVALID_FIELD_NAME']),
+    [
+      'a bad length after a skipped line',
+      ok('A B: 1', '¦Content-Length: x'),
+      'INVALID_CONTENT_LENGTH',
+    ],
     [
       'lengths that differ',
       ok('A : 1\n 2', 'Content-Length: 1', '¦Content-Length: 2'),
