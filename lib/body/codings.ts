@@ -6,13 +6,19 @@ import { ignore } from '../io/wait.js';
 import { charsetFor } from './charset.js';
 import { type Chunks, CodedInput } from './coded-input.js';
 import { brotli, deflate, type Format, gzip, hasZstd, zstd } from './compression.js';
+import { base64, quotedPrintable } from './transfer-encodings.js';
 
-const FORMATS = new Map<string, Format>([
+const COMPRESSIONS = new Map<string, Format>([
   ['gzip', gzip],
   ['deflate', deflate],
   ['br', brotli],
   ['zstd', zstd],
 ]);
+const TRANSFER_ENCODINGS = new Map<string, Format>([
+  ['base64', base64],
+  ['quoted-printable', quotedPrintable],
+]);
+const FORMATS = new Map([...COMPRESSIONS, ...TRANSFER_ENCODINGS]);
 /** What senders write for "none". */
 const NO_CODING = /^(?:identity|none|binary|[78]bit|text|plain)$/;
 
@@ -26,7 +32,8 @@ const FREE_MEMBERS = 64;
 
 /** The codings in a Content-Encoding, in the order applied. A charset is none, and is left out. */
 export function parseCodings(field: string | undefined): string[] {
-  const listed = field?.toLowerCase().match(/[^\s,"]+/g) ?? [];
+  if (field === undefined) return [];
+  const listed = field.toLowerCase().match(/[^\s,"]+/g) ?? [];
   const codings = listed.map((coding) => (coding === 'x-gzip' ? 'gzip' : coding));
   // Looking a label up is slow, so a sender cannot ask for thousands.
   const mayBeCharset = (coding: string): boolean =>
@@ -38,14 +45,23 @@ export function parseCodings(field: string | undefined): string[] {
 
 /** Whether `coding` is a compression that we know of, even if this Node cannot decode it. */
 export function isKnownCoding(coding: string): boolean {
-  return FORMATS.has(coding);
+  return COMPRESSIONS.has(coding);
 }
 
-/** Why a `Decoder` cannot take `codings` off, if it cannot. */
+/** Whether `coding` is one that a part's Content-Transfer-Encoding can name. */
+export function isTransferEncoding(coding: string): boolean {
+  return TRANSFER_ENCODINGS.has(coding);
+}
+
+/** How many bytes an encoder may need for `bytes`. Data that cannot be compressed grows a little. */
+export function maxEncodedBytes(codings: string[], bytes: number): number {
+  if (codings.length === 0) return bytes;
+  return bytes * (codings.some(isTransferEncoding) ? 4 : 1.02) + 4096;
+}
+
+/** Why a `Decoder` cannot take these known codings off, if it cannot. */
 export function whyUndecodable(codings: string[]): string | undefined {
   if (codings.length > MAX_CODINGS) return `it has more than ${MAX_CODINGS} codings`;
-  const unknown = codings.find((coding) => !FORMATS.has(coding));
-  if (unknown) return `its Content-Encoding, ${JSON.stringify(unknown.slice(0, 40))}, is unknown`;
   if (codings.includes('zstd') && !hasZstd()) return 'zstd needs Node.js 22.15 or later';
   return undefined;
 }
@@ -83,7 +99,8 @@ export class Decoder {
   ) {
     const why = whyUndecodable(codings);
     if (why !== undefined) throw this.#undecodable(why);
-    const peel = (chunks: Chunks, coding: string): Chunks => this.#layer(chunks, coding);
+    const peel = (chunks: Chunks, coding: string, at: number): Chunks =>
+      this.#layer(chunks, coding, maxEncodedBytes(codings.slice(0, at), limit?.bytes ?? Infinity));
     this.#run(codings.reduceRight(peel, this.#encoded()));
   }
 
@@ -141,18 +158,21 @@ export class Decoder {
     }
   }
 
-  async *#layer(chunks: Chunks, coding: string): Chunks {
+  async *#layer(chunks: Chunks, coding: string, maxBytes: number): Chunks {
     const format = FORMATS.get(coding) as Format;
     const input = new CodedInput(chunks);
     let size = 0;
+    const checkSize = (bytes: number): void => {
+      if (bytes > maxBytes) throw this.limit?.exceeded();
+    };
     try {
       // An empty body is empty in any coding.
       let hasMember = (await input.peek(1)).length > 0;
       for (let members = 1; hasMember; members++) {
-        this.#checkSize((members - FREE_MEMBERS) * MEMBER_BYTES);
+        checkSize((members - FREE_MEMBERS) * MEMBER_BYTES);
         for await (const chunk of format.member(input)) {
           size += chunk.length;
-          this.#checkSize(size);
+          checkSize(size);
           yield chunk;
         }
         hasMember = (await format.hasAnother?.(input)) ?? false;
@@ -177,10 +197,6 @@ export class Decoder {
 
   #checkAlive(): void {
     if (this.#state === 'destroyed') throw new WireError('CLOSED', 'The decoder was destroyed');
-  }
-
-  #checkSize(size: number): void {
-    if (this.limit !== undefined && size > this.limit.bytes) throw this.limit.exceeded();
   }
 
   #undecodable(why: string, cause?: unknown): WireError {

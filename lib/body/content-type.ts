@@ -51,3 +51,12 @@ function isValid(type: string): boolean {
 export function isJsonType(type: string): boolean {
   return type === 'application/json' || type === 'text/json' || type.endsWith('+json');
 }
+
+/** Types that senders put on a form's text fields, meaning the form as a whole. */
+const FORM_TYPES = ['application/x-www-form-urlencoded', 'multipart/form-data'];
+
+/** Whether a part of this type is text, JSON or XML. One with no valid type is (RFC 7578 §4.4). */
+export function isTextType(type: string): boolean {
+  if (type === '' || /^text\/|[/+]xml$/.test(type)) return true;
+  return isJsonType(type) || FORM_TYPES.includes(type) || !isValid(type);
+}

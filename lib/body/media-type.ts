@@ -18,7 +18,7 @@ const JSON_STEP =
   /\s*(?:[[{]|(?:"(?:[^"\\\n]|\\.)*"|-?\d[\d.eE+-]*|true|false|null|[\]}])\s*(?:[,:]|(?=[\]}])|$))/y;
 const CUT_JSON_VALUE = /^\s*(?:"(?:[^"\\\n]|\\.)*\\?|-|[a-z]{0,4})$/;
 
-const mime = dependency<typeof import('mime')>('mime', () => require('mime'));
+const mime = dependency<typeof import('mime')>('mime');
 
 /** The type that goes with the extension of `filename`, if it has a known one. */
 export function typeOfName(filename: string): string | undefined {

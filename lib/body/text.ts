@@ -31,9 +31,10 @@ export function decodeText(
   bytes: Uint8Array,
   contentType: string | undefined,
   isStrict = false,
+  fallbackLabel?: string,
 ): string {
   const view = viewOf(bytes);
-  const { type, charset } = readContentType(contentType);
+  const { type, charset = fallbackLabel } = readContentType(contentType);
   const label = isJsonType(type) ? labelOfJson(view, charset) : charset;
   return decodeMarked(view, isStrict) ?? decodeAs(view, label, isStrict);
 }
@@ -54,6 +55,13 @@ export function decodeAs(bytes: Buffer, label: string | undefined, isStrict: boo
     throw new WireError('DECODE', `The text is not valid ${charset.name}; ${advice}`);
   }
   return text;
+}
+
+/** A part's name or filename in the charset of `label`; undefined if it cannot be read so. */
+export function decodeName(bytes: Buffer, label: string): string | undefined {
+  const charset = charsetFor(label);
+  const text = charset?.decode(bytes);
+  return charset && !isDamaged(text as string, bytes, charset) ? text : undefined;
 }
 
 function assumeUtf8(bytes: Buffer, label: string): Charset {

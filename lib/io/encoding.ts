@@ -4,7 +4,7 @@ import type Iconv from 'iconv-lite';
 import { invalidArgument } from '../../parser/errors.js';
 import { dependency } from './dependency.js';
 
-const loadIconv = dependency<typeof Iconv>('iconv-lite', () => require('iconv-lite'));
+const loadIconv = dependency<typeof Iconv>('iconv-lite');
 
 export interface Codec {
   readonly name: string;

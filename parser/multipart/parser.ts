@@ -12,6 +12,7 @@ import {
 import { View, viewOf } from '../http/bytes.js';
 import { isBlank, isToken } from '../http/tokens.js';
 import { Delimiter, MAX_BOUNDARY_LENGTH } from './delimiter.js';
+import type { NameDecoder } from './names.js';
 import { parseMediaType } from './parameters.js';
 import { type PartHead, parsePartHead } from './part-head.js';
 import { UsualHeads } from './usual-head.js';
@@ -24,6 +25,10 @@ export interface MultipartHandlers {
   onData(view: Buffer): void;
   /** The current part is whole. */
   onPartEnd?(): void;
+  /** @internal Whether a part counts as a file for the limits, if not by having a filename. */
+  isFile?(part: PartHead): boolean;
+  /** @internal For a caller that knows more charsets than Node does. */
+  decodeName?: NameDecoder;
 }
 
 /** What a multipart body may hold. `Infinity` lifts a limit. */
@@ -257,7 +262,7 @@ export class MultipartParser {
       const offset = this.#offset + at - text.length;
       this.#head = '';
       return this.#beginPart(
-        parsePartHead(text.slice(0, -CRLF_LENGTH), offset, this.#isForm),
+        parsePartHead(text.slice(0, -CRLF_LENGTH), offset, this.#isForm, this.#handlers.decodeName),
         input,
         at,
       );
@@ -270,7 +275,7 @@ export class MultipartParser {
 
   #beginPart(part: PartHead, input: Buffer, at: number): number {
     this.#parts++;
-    this.#isField = part.filename === undefined;
+    this.#isField = !(this.#handlers.isFile?.(part) ?? part.filename !== undefined);
     this.#room = this.#isField ? this.#limits.maxFieldBytes : this.#limits.maxFileBytes;
     // RFC 2046 §5.1.1: without a body, the empty line's CRLF may be the delimiter's own.
     if (at < input.length && input[at] !== HYPHEN) this.#state = State.Body;

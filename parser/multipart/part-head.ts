@@ -1,9 +1,9 @@
 // Turns the field lines before a part's bytes into its name, filename and type (RFC 7578 §4).
 
-import { isUtf8 } from 'node:buffer';
 import { ParseError } from '../errors.js';
 import { FieldLines, type Fields } from '../http/fields.js';
 import { isToken } from '../http/tokens.js';
+import { decodeByNode, decodeParameter, type NameDecoder } from './names.js';
 import { parseMediaType } from './parameters.js';
 
 /** What a part says about itself. It is yours to keep, and all of it comes from the sender. */
@@ -27,18 +27,27 @@ const CONTROL = /[\0-\x08\x0b\x0c\x0e-\x1f\x7f]/;
  * Reads `text`, whose lines each end in CRLF and hold no other CR or LF. `offset` is where it
  * stands in the stream, and `isForm` says whether the part must have a name.
  */
-export function parsePartHead(text: string, offset: number, isForm: boolean): PartHead {
+export function parsePartHead(
+  text: string,
+  offset: number,
+  isForm: boolean,
+  decode: NameDecoder = decodeByNode,
+): PartHead {
   const headers = parseFields(text, offset);
-  const disposition = onlyValue(headers, DISPOSITION, offset);
-  const { type, parameters, wellFormed } = parseMediaType(disposition ?? '');
+  const { type, parameters, wellFormed } = parseMediaType(
+    onlyValue(headers, DISPOSITION, offset) ?? '',
+  );
   if (!wellFormed) {
     throw invalidPart(`${DISPOSITION} has a repeated or badly quoted parameter`, offset);
   }
-  const name = decodeParameter(parameters, 'name', offset);
+  const [name, filename] = ['name', 'filename'].map((key) => {
+    const value = decodeParameter(parameters, key, decode);
+    if (value !== undefined || !parameters.has(`${key}*`)) return value;
+    throw invalidPart(`${key}* is not UTF-8, or text in another known charset`, offset);
+  });
   if (isForm && (type !== 'form-data' || name === undefined)) {
     throw invalidPart(`${DISPOSITION} must be form-data, with a name`, offset); // RFC 7578 §4.2
   }
-  const filename = decodeParameter(parameters, 'filename', offset);
   return {
     name: name ?? '',
     filename,
@@ -46,6 +55,18 @@ export function parsePartHead(text: string, offset: number, isForm: boolean): Pa
     contentType: onlyValue(headers, 'Content-Type', offset) || undefined,
     headers,
   };
+}
+
+/** The names in a part's valid head, read again now that the charset of its form is known. */
+export function namesOf(
+  headers: Fields,
+  decode: NameDecoder,
+  labelFor: (bytes: Buffer) => string | undefined,
+): Pick<PartHead, 'name' | 'filename' | 'basename'> {
+  const { parameters } = parseMediaType(headers.get(DISPOSITION) ?? '');
+  const name = decodeParameter(parameters, 'name', decode, labelFor) ?? '';
+  const filename = decodeParameter(parameters, 'filename', decode, labelFor);
+  return { name, filename, basename: filename && basenameOf(filename) };
 }
 
 function invalidPart(problem: string, offset: number): ParseError {
@@ -78,40 +99,6 @@ function onlyValue(headers: Fields, name: string, offset: number): string | unde
   const values = headers.getAll(name);
   if (values.length > 1) throw invalidPart(`${name} is repeated`, offset);
   return values[0];
-}
-
-function decodeParameter(
-  parameters: Map<string, string>,
-  name: string,
-  offset: number,
-): string | undefined {
-  const extended = parameters.get(`${name}*`);
-  const plain = parameters.get(name);
-  const decoded = extended === undefined ? undefined : decodeExtended(extended);
-  if (decoded !== undefined) return decoded;
-  // HTML's form encoding escapes these three and not the percent sign, so others are literal.
-  if (plain !== undefined) return fromUtf8(plain.replace(/%(?:22|0D|0A)/g, unescapeByte));
-  if (extended !== undefined) throw invalidPart(`${name}* is not UTF-8 or ISO-8859-1`, offset);
-  return undefined;
-}
-
-/** RFC 8187 §3.2: `charset'language'percent-encoded bytes`. */
-function decodeExtended(value: string): string | undefined {
-  const match = /^(?:(utf-?8|us-ascii|)|iso-8859-1)'[^']*'(.*)$/is.exec(value);
-  if (match === null) return undefined;
-  const bytes = match[2].replace(/%[\da-f]{2}/gi, unescapeByte);
-  return match[1] === undefined ? bytes : fromUtf8(bytes);
-}
-
-function unescapeByte(escaped: string): string {
-  return String.fromCharCode(Number.parseInt(escaped.slice(1), 16));
-}
-
-/** Reads latin1 text again as UTF-8, if it is valid as that. */
-function fromUtf8(text: string): string {
-  if (!/[\x80-\xff]/.test(text)) return text;
-  const bytes = Buffer.from(text, 'latin1');
-  return isUtf8(bytes) ? bytes.toString() : text;
 }
 
 /** The last step of a POSIX or Windows path (RFC 7578 §4.2). */

@@ -4,10 +4,11 @@
 import { FieldLines } from '../http/fields.js';
 import { basenameOf, type PartHead } from './part-head.js';
 
+// A name that starts with `=` may be an encoded word.
 // The commonest head has a pattern of its own, because captures cost more than the match.
-const TEXT_FIELD = /Content-Disposition: form-data; name="[ !#$&-~]*"\r\n\r\n/y;
+const TEXT_FIELD = /Content-Disposition: form-data; name="(?!=)[ !#$&-~]*"\r\n\r\n/y;
 const TYPED_PART =
-  /Content-Disposition: form-data; name="([ !#$&-~]*)"(?:; filename="([ !#$&-~]*)")?\r\nContent-Type: ([!-~]+(?: [!-~]+)?)\r\n\r\n/y;
+  /Content-Disposition: form-data; name="(?!=)([ !#$&-~]*)"(?:; filename="(?!=)([ !#$&-~]*)")?\r\nContent-Type: ([!-~]+(?: [!-~]+)?)\r\n\r\n/y;
 const DISPOSITION_COLON = 'Content-Disposition'.length;
 const TYPE_COLON = 'Content-Type'.length;
 const BEFORE_NAME = 'Content-Disposition: form-data; name="'.length;

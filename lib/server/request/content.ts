@@ -1,17 +1,25 @@
 // Every way to read a body. A request and a part of a form share them.
 
 import type { FileHandle } from 'node:fs/promises';
-import { countOption, invalidArgument, isBytes, messageOf } from '../../../parser/errors.js';
+import { countOption, invalidArgument, typeName } from '../../../parser/errors.js';
 import type { Fields } from '../../../parser/http/fields.js';
-import { decodeText } from '../../body/media-type.js';
+import {
+  isKnownCoding,
+  isTransferEncoding,
+  parseCodings,
+  whyUndecodable,
+} from '../../body/codings.js';
+import { readJson } from '../../body/json.js';
+import { decodeText } from '../../body/text.js';
+import { bytesOf, type OptionNames, optionChecker } from '../../io/arguments.js';
 import { FileSink } from '../../io/file-sink.js';
-import type { Inflow } from '../../io/inflow.js';
-import { ProgressMeter, type Transfer } from '../../io/progress.js';
+import type { Transfer } from '../../io/progress.js';
 import { Reader } from '../../io/reader.js';
 import { store } from '../../io/store.js';
 import { handled, ignore } from '../../io/wait.js';
-import { blameClient, clientFault } from '../faults.js';
-import type { Intake, Limit } from './intake.js';
+import { clientFault } from '../faults.js';
+import type { Intake, Limit, ReadKind } from './intake.js';
+import { Reading } from './reading.js';
 
 /** Options for reading a body. `timeoutMs` is the server's unless it is given. */
 export interface ReceiveOptions extends Transfer {
@@ -19,8 +27,19 @@ export interface ReceiveOptions extends Transfer {
   maxBytes?: number;
 }
 
+const TRANSFER_OPTIONS: OptionNames<Transfer> = { timeoutMs: true, signal: true, onProgress: true };
+export const RECEIVE_OPTIONS: OptionNames<ReceiveOptions> = { ...TRANSFER_OPTIONS, maxBytes: true };
+const checkIntoOptions = optionChecker<Transfer>('receiveInto', TRANSFER_OPTIONS);
+const checkOptions = optionChecker<ReceiveOptions>('Reading a body', RECEIVE_OPTIONS);
+
+/** The fields whose codings a read takes off, in the order in which a sender applies them. */
+export type Undone = readonly ('Content-Encoding' | 'Content-Transfer-Encoding')[];
+
+const AS_SENT: Undone = [];
+const DECOMPRESSED: Undone = ['Content-Encoding'];
+
 /** The limit that `options` sets, or else the server's. */
-export function limitOf(options: ReceiveOptions | undefined, fallback: number): Limit {
+function limitOf(options: ReceiveOptions | undefined, fallback: number): Limit {
   if (options?.maxBytes === undefined) return { bytes: fallback, option: 'maxBodyBytes' };
   return { bytes: countOption('maxBytes', options.maxBytes, fallback), option: 'maxBytes' };
 }
@@ -38,183 +57,193 @@ export abstract class Content implements AsyncIterable<Buffer> {
   /** @internal */
   abstract get intake(): Intake;
 
-  /** All of it, in a Buffer that is yours. */
-  bytes(options?: ReceiveOptions): Promise<Buffer> {
-    return this.collect(options, own);
+  /** @internal What stands between the bytes as they were sent and their meaning. */
+  get encodings(): Undone {
+    return DECOMPRESSED;
   }
 
-  /** All of it as text, by its byte-order mark or charset, or else as UTF-8. */
+  /** All of it as it was sent, still compressed if it was, in a Buffer that is yours. */
+  bytes(options?: ReceiveOptions): Promise<Buffer> {
+    checkOptions(options);
+    return this.collect(options, AS_SENT, own);
+  }
+
+  /** All of it as text: decompressed, and read by its byte-order mark or charset, or as UTF-8. */
   text(options?: ReceiveOptions): Promise<string> {
-    return this.collect(options, textOf);
+    checkOptions(options);
+    return this.collect(options, this.encodings, textOf);
   }
 
   /** All of it as JSON, whatever its Content-Type. Bad JSON is `DECODE`, and answered with 400. */
   json(options?: ReceiveOptions): Promise<unknown> {
-    return this.collect(options, jsonOf);
+    checkOptions(options);
+    return this.collect(options, this.encodings, jsonOf);
   }
 
   /** Copies it to the start of `target`, and gives its size. If it does not fit: `LIMIT_EXCEEDED`. */
   receiveInto(target: Uint8Array, options?: Transfer): Promise<number> {
-    if (!isBytes(target)) {
-      return Promise.reject(invalidArgument('target must be a Uint8Array'));
+    checkIntoOptions(options);
+    const room = bytesOf(target as unknown);
+    if (room === undefined) {
+      return Promise.reject(
+        invalidArgument(`target must be a Uint8Array, not ${typeName(target)}`),
+      );
     }
     const { maxStreamBytes } = this.intake.supplier.settings;
     const limit =
-      target.length < maxStreamBytes
-        ? { bytes: target.length, option: 'the size of target' }
+      room.length < maxStreamBytes
+        ? { bytes: room.length, option: 'the size of target' }
         : limitOf(undefined, maxStreamBytes);
     return this.#read(
-      () => limit,
-      (inflow) => this.#each(inflow, options, (view, offset) => target.set(view, offset)),
+      () => this.#open('reading', limit, options, AS_SENT),
+      async (reading) => {
+        let size = 0;
+        this.intake.supplier.invite();
+        await reading.each((view) => {
+          room.set(view, size);
+          size += view.length;
+        });
+        return size;
+      },
     );
   }
 
   /**
-   * Writes it to a file, and gives its size. Until all of it is there, the file stays as it was.
-   * An open handle is written at its position, which moves on.
+   * Writes it to a file as it was sent, and gives its size. Until all of it is there, the file
+   * stays as it was. An open handle is written at its position, which moves on.
    */
   saveTo(file: string | FileHandle, options?: ReceiveOptions): Promise<number> {
-    return this.storeIn(() => FileSink.replacing(file), options);
+    checkOptions(options);
+    return this.storeIn(() => FileSink.replacing(file), options, AS_SENT);
   }
 
   /** Reads it to its end and keeps nothing. */
   discard(options?: ReceiveOptions): Promise<void> {
+    checkOptions(options);
     return this.#read(
-      () => limitOf(options, this.intake.supplier.settings.maxStreamBytes),
-      (inflow) => this.#each(inflow, options, ignore).then(ignore),
+      () => this.openStream('reading', options, AS_SENT),
+      (reading) => {
+        this.intake.supplier.invite();
+        return reading.each(ignore);
+      },
     );
   }
 
-  /** Each chunk as it arrives; they are yours. Leaving the loop early drops the rest. */
+  /** Each chunk as it was sent; they are yours. Leaving the loop early drops the rest. */
   async *[Symbol.asyncIterator](): AsyncGenerator<Buffer, void> {
     const { intake } = this;
-    const { maxStreamBytes, timeoutMs } = intake.supplier.settings;
-    const reader = new Reader(intake.claim(limitOf(undefined, maxStreamBytes), 'iterating'));
-    reader.timeoutMs = timeoutMs;
+    const { inflow, end } = this.openStream('iterating', undefined, AS_SENT);
+    const reader = new Reader(inflow);
+    reader.timeoutMs = intake.supplier.settings.timeoutMs;
     try {
       intake.supplier.invite();
       for (let chunk = await reader.read(); chunk; chunk = await reader.read()) yield chunk;
     } catch (error) {
       throw intake.blame(error);
     } finally {
-      intake.release();
+      end();
     }
   }
 
   /** @internal */
-  storeIn(open: () => Promise<FileSink>, options?: ReceiveOptions): Promise<number> {
-    const { supplier, length } = this.intake;
-    const { maxStreamBytes, timeoutMs } = supplier.settings;
+  storeIn(
+    open: () => Promise<FileSink>,
+    options: ReceiveOptions | undefined,
+    undone: Undone,
+  ): Promise<number> {
     // A client that waits for 100 Continue need not send what we have nowhere to put.
     const openAndInvite = async (): Promise<FileSink> => {
       const sink = await open();
-      supplier.invite();
+      this.intake.supplier.invite();
       return sink;
     };
     return this.#read(
-      () => limitOf(options, maxStreamBytes),
-      (inflow) => store(inflow, openAndInvite, planOf(options, undefined, length), timeoutMs),
+      () => this.openStream('reading', options, undone),
+      ({ inflow, plan, length }) =>
+        store(inflow, openAndInvite, planOf(plan, undefined, length), Infinity),
     );
   }
 
   /** @internal Reads all of it into memory. `convert` must not keep the bytes if `isBorrowed`. */
   collect<T>(
     options: ReceiveOptions | undefined,
+    undone: Undone,
     convert: (bytes: Buffer, headers: Fields, isBorrowed: boolean) => T,
   ): Promise<T> {
-    const { intake } = this;
-    const { maxMemoryBytes, timeoutMs } = intake.supplier.settings;
-    const whole = options === undefined ? intake.takeAtOnce(maxMemoryBytes) : undefined;
+    const { intake, headers } = this;
+    const { maxMemoryBytes } = intake.supplier.settings;
+    const isPlain = options === undefined && !undone.some((name) => headers.has(name));
+    const whole = isPlain ? intake.takeAtOnce(maxMemoryBytes) : undefined;
     if (whole !== undefined) {
       try {
-        return Promise.resolve(convert(whole, this.headers, true));
+        return Promise.resolve(convert(whole, headers, true));
       } catch (error) {
         return handled(Promise.reject(intake.blame(error)));
       }
     }
     return this.#read(
-      () => limitOf(options, maxMemoryBytes),
-      async (inflow) => {
-        const reader = new Reader(inflow);
-        reader.timeoutMs = timeoutMs;
+      () => this.#open('reading', limitOf(options, maxMemoryBytes), options, undone),
+      async ({ inflow, plan, length }) => {
         intake.supplier.invite();
-        const plan = planOf(options, intake.length);
-        return convert(await reader.readStream(plan), this.headers, false);
+        return convert(await new Reader(inflow).readStream(planOf(plan, length)), headers, false);
       },
     );
   }
 
-  #read<T>(limit: () => Limit, work: (inflow: Inflow) => Promise<T>): Promise<T> {
-    const { intake } = this;
+  /** @internal Begins a read whose bytes are not all held in memory. */
+  openStream(kind: ReadKind, options: ReceiveOptions | undefined, undone: Undone): Reading {
+    const limit = limitOf(options, this.intake.supplier.settings.maxStreamBytes);
+    return this.#open(kind, limit, options, undone);
+  }
+
+  #open(kind: ReadKind, limit: Limit, options: Transfer | undefined, undone: Undone): Reading {
+    const { intake, headers } = this;
+    const codings: string[] = [];
+    let why: string | undefined;
+    for (const name of undone) {
+      const isKnown = name === 'Content-Encoding' ? isKnownCoding : isTransferEncoding;
+      for (const coding of parseCodings(headers.get(name))) {
+        if (!isKnown(coding))
+          why ??= `its ${name}, ${JSON.stringify(coding.slice(0, 40))}, is unknown`;
+        codings.push(coding);
+      }
+    }
+    why ??= whyUndecodable(codings);
+    if (why === undefined) return Reading.of(intake, kind, limit, options, codings);
+    // RFC 9110 §15.5.16. The body stays untouched, so the handler can still take its bytes.
+    throw intake.blame(clientFault(415, 'DECODE', `Cannot decode the body: ${why}`));
+  }
+
+  #read<T>(open: () => Reading, work: (reading: Reading) => Promise<T>): Promise<T> {
     const read = async (): Promise<T> => {
-      const inflow = intake.claim(limit(), 'reading');
+      const reading = open();
       try {
-        return await work(inflow);
+        return await work(reading);
       } catch (error) {
-        throw intake.blame(error);
+        throw this.intake.blame(error);
       } finally {
-        intake.release();
+        reading.end();
       }
     };
     return handled(read());
   }
-
-  async #each(
-    inflow: Inflow,
-    options: Transfer | undefined,
-    use: (view: Buffer, offset: number) => void,
-  ): Promise<number> {
-    const { supplier, length } = this.intake;
-    const meter = ProgressMeter.for(options, 'receive', length);
-    const timeoutMs = inflow.check(options, supplier.settings.timeoutMs);
-    let count = 0;
-    const sink = (view: Buffer): number => {
-      use(view, count);
-      count += view.length;
-      meter?.add(view.length);
-      return view.length;
-    };
-    supplier.invite();
-    await inflow.consume(sink, timeoutMs, options);
-    meter?.finish();
-    return count;
-  }
 }
 
 /** What `readStream` and `store` are told. The Intake holds the limit, so they have none. */
-function planOf(options: Transfer | undefined, length: number | undefined, total?: number) {
+function planOf(plan: Transfer, length: number | undefined, total?: number) {
   // Spelled out: on Node 20, adding to a spread makes a new hidden class every time.
-  const { timeoutMs, signal, onProgress } = options ?? {};
+  const { timeoutMs, signal, onProgress } = plan;
   return { timeoutMs, signal, onProgress, length, total, maxBytes: Infinity };
 }
 
-function own(bytes: Buffer, _headers: Fields, isBorrowed: boolean): Buffer {
+export function own(bytes: Buffer, _headers: Fields, isBorrowed: boolean): Buffer {
   return isBorrowed ? Buffer.from(bytes) : bytes;
 }
 
-/** Compressed bytes would only pass for broken text (RFC 9110 §15.5.16). */
-export function checkNotEncoded(headers: Fields): void {
-  const coding = headers.get('content-encoding');
-  if (coding === undefined || /^(identity)?$/i.test(coding)) return;
-  throw clientFault(415, 'DECODE', 'A body with a Content-Encoding can only be read as bytes');
-}
-
-export function textOf(bytes: Buffer, headers: Fields): string {
-  checkNotEncoded(headers);
-  try {
-    return decodeText(bytes, headers.get('content-type'));
-  } catch (error) {
-    throw blameClient(error as Error, 415);
-  }
+function textOf(bytes: Buffer, headers: Fields): string {
+  return decodeText(bytes, headers.get('content-type'), true);
 }
 
 function jsonOf(bytes: Buffer, headers: Fields): unknown {
-  const text = textOf(bytes, headers);
-  try {
-    return JSON.parse(text);
-  } catch (cause) {
-    // The parser's own message quotes the body, which may hold credentials.
-    const where = / at position \d+/.exec(messageOf(cause))?.[0] ?? '';
-    throw clientFault(400, 'DECODE', `The body is not valid JSON${where}`, { cause });
-  }
+  return readJson(bytes, headers, 'The body');
 }

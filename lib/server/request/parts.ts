@@ -7,15 +7,28 @@ import {
   MultipartParser,
 } from '../../../parser/multipart/parser.js';
 import type { PartHead } from '../../../parser/multipart/part-head.js';
-import type { Inflow } from '../../io/inflow.js';
-import { ProgressMeter } from '../../io/progress.js';
+import { readContentType } from '../../body/content-type.js';
+import { decodeName } from '../../body/text.js';
+import { type OptionNames, optionChecker } from '../../io/arguments.js';
 import { ignore } from '../../io/wait.js';
 import type { Settings } from '../settings.js';
-import { Content, checkNotEncoded, limitOf, type ReceiveOptions } from './content.js';
+import { Content, RECEIVE_OPTIONS, type ReceiveOptions, type Undone } from './content.js';
 import { Intake, type Supplier } from './intake.js';
+import type { Reading } from './reading.js';
 
 /** Limits on the parts, and options for the body as a whole. */
 export interface PartsOptions extends MultipartLimits, ReceiveOptions {}
+
+export const PARTS_OPTIONS: OptionNames<PartsOptions> = {
+  ...RECEIVE_OPTIONS,
+  maxParts: true,
+  maxPartHeadBytes: true,
+  maxFieldBytes: true,
+  maxFileBytes: true,
+};
+const checkOptions = optionChecker<PartsOptions>('request.parts', PARTS_OPTIONS);
+
+const PART_ENCODINGS: Undone = ['Content-Encoding', 'Content-Transfer-Encoding'];
 
 /** One part of a multipart body. All of its head comes from the client. Iterating gives its bytes. */
 export class Part extends Content implements PartHead {
@@ -43,19 +56,26 @@ export class Part extends Content implements PartHead {
   get intake(): Intake {
     return this.#intake;
   }
+
+  /** @internal */
+  override get encodings(): Undone {
+    return PART_ENCODINGS;
+  }
 }
 
+/** `isFile` says which parts `maxFileBytes` applies to, if not those with a filename. */
 export async function* readParts(
   body: Content,
   options: PartsOptions | undefined,
+  isFile?: (part: PartHead) => boolean,
 ): AsyncGenerator<Part, void> {
   const { intake, headers } = body;
-  const limit = limitOf(options, intake.supplier.settings.maxStreamBytes);
-  const inflow = intake.claim(limit, 'iterating');
-  const splitter = new Splitter(intake, inflow, options);
+  // `form` has a check of its own, for more names.
+  if (isFile === undefined) checkOptions(options);
+  const reading = body.openStream('iterating', options, body.encodings);
+  const splitter = new Splitter(intake, reading, isFile);
   try {
-    checkNotEncoded(headers);
-    splitter.start(headers.get('content-type') ?? '');
+    splitter.start(readContentType(headers.get('content-type')).text, options);
     for (let part = await splitter.next(); part; part = await splitter.next()) {
       yield part;
       // A call that nobody has awaited yet, such as `saveTo`, is left to finish.
@@ -64,7 +84,7 @@ export async function* readParts(
   } catch (error) {
     throw intake.blame(error);
   } finally {
-    intake.release();
+    reading.end();
     splitter.update();
   }
 }
@@ -72,27 +92,33 @@ export async function* readParts(
 /** Feeds the parser for as long as no part is waiting for its reader. */
 class Splitter implements MultipartHandlers, Supplier {
   readonly settings: Settings;
+  readonly decodeName = decodeName;
   readonly #ready: Part[] = [];
   #filling: Intake | undefined;
   #isOver = false;
   #failure: unknown;
-  #wakePump = ignore;
   #wakeReader = ignore;
 
   constructor(
     private readonly body: Intake,
-    private readonly inflow: Inflow,
-    private readonly options: PartsOptions | undefined,
+    private readonly reading: Reading,
+    readonly isFile: MultipartHandlers['isFile'],
   ) {
-    // The pump keeps the time and the limits of the stream, for all parts.
+    // The body's own reading keeps the time and the limits, for all parts.
     this.settings = { ...body.supplier.settings, timeoutMs: Infinity, maxStreamBytes: Infinity };
   }
 
-  start(contentType: string): void {
-    const parser = new MultipartParser(contentType, this, this.options);
-    this.#pump(parser)
+  start(contentType: string, limits: MultipartLimits | undefined): void {
+    const parser = new MultipartParser(contentType, this, limits);
+    this.invite();
+    this.reading
+      .each(
+        (view) => parser.feed(view),
+        () => this.#mustWait,
+      )
+      .then(() => parser.finish())
       .catch((error) => {
-        // Once the reader has left its loop, this is only the pump being stopped.
+        // Once the reader has left its loop, this is only the reading being stopped.
         if (!this.body.isBeingIterated) return this.#filling?.drop();
         this.#failure = this.body.blame(error);
         this.#filling?.fail(error as WireError);
@@ -140,7 +166,7 @@ class Splitter implements MultipartHandlers, Supplier {
   }
 
   update(): void {
-    if (!this.#mustWait) this.#wakePump();
+    if (!this.#mustWait) this.reading.wake();
   }
 
   onLapse(error: Error): void {
@@ -149,28 +175,5 @@ class Splitter implements MultipartHandlers, Supplier {
 
   get #mustWait(): boolean {
     return this.body.isBeingRead && (this.#ready.length > 0 || (this.#filling?.isFull ?? false));
-  }
-
-  async #pump(parser: MultipartParser): Promise<void> {
-    const { body, inflow, options } = this;
-    const meter = ProgressMeter.for(options, 'receive', body.length);
-    const sink = (view: Buffer): number => {
-      parser.feed(view);
-      meter?.add(view.length);
-      if (this.#mustWait) inflow.release();
-      return view.length;
-    };
-    while (!inflow.exhausted) {
-      if (this.#mustWait) {
-        await new Promise<void>((resolve) => {
-          this.#wakePump = resolve;
-        });
-      }
-      const timeoutMs = inflow.check(options, body.supplier.settings.timeoutMs);
-      this.invite();
-      await inflow.consume(sink, timeoutMs, options);
-    }
-    parser.finish();
-    meter?.finish();
   }
 }

@@ -117,6 +117,48 @@ test('windows-1252 agrees with iconv-lite on every byte that it assigns', () => 
   }
 });
 
+test('labels mean what they mean in browsers, however they are spelt', () => {
+  const cases = [
+    ['8c63', 'euc-kr', '똠'],
+    ['8c63', 'ks_c_5601-1987', '똠'],
+    ['a2e39439fc36', 'gb2312', '€😀'],
+    ['8862', 'big5', 'Ê̄'],
+    ['87401a', 'x-sjis', '①\x1a'],
+    ['ada1', 'euc-jp', '①'],
+    ['1b244240631b2842', 'iso-2022-jp', '雪'],
+    ['80', 'us-ascii', '€'],
+    ['80', 'x-user-defined', '\uf780'],
+    ['a4', 'iso-8859-16', '€'],
+    ['c3a9', 'utf8mb4', 'é'],
+    ['c3a9', 'binary', 'é'],
+    ['2b4144772d', 'utf-7', '+ADw-'],
+    ['e9', `"'ISO-8859-1'"`, 'é'],
+    ['e9', '\\"latin1\\"', 'é'],
+    ['80', 'ISO8859_1', '€'],
+    ['80', 'latin-1', '€'],
+    ['90e1', 'MS932', '雪'],
+    ['82', 'IBM437', 'é'],
+    ['fffe0000e9000000', 'utf-8', 'é'],
+  ];
+  for (const [hex, label, text] of cases) {
+    assert.equal(decodeText(Buffer.from(hex, 'hex'), `text/plain; charset=${label}`), text, label);
+  }
+});
+
+test('of repeated types the last valid one counts, as in the Fetch Standard', () => {
+  const cases = [
+    ['text/html; charset=koi8-r, text/html; charset=koi8-r', 'И'],
+    ['text/html; charset=koi8-r, text/html', 'И'],
+    ['text/html; charset=latin1, text/html; charset=koi8-r', 'И'],
+    ['text/html; charset=koi8-r, */*, nonsense, ', 'И'],
+    ['text/html; a="b, c/d"; charset=koi8-r', 'И'],
+    ['text; charset=koi8-r, html', 'И'],
+    ['text/html; charset=koi8-r, text/plain', '\ufffd'],
+    [',', '\ufffd'],
+  ];
+  for (const [type, text] of cases) assert.equal(decodeText(Buffer.of(0xe9), type), text, type);
+});
+
 test('an unknown charset is read as UTF-8, and is DECODE if it is not that', async () => {
   assert.equal(decodeText(Buffer.from('é'), 'a/b; charset=klingon'), 'é');
   await fails(() => decodeText(Buffer.of(0xe9), 'a/b; charset=klingon'), 'DECODE', /"klingon"/);

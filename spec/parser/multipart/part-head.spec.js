@@ -1,3 +1,4 @@
+import { MultipartParser } from 'wirelathe/parser';
 import { assert, suite } from '../../support/harness.js';
 import { disposition, parse, parsePieces, partsOf, wireOf } from './support.js';
 
@@ -26,7 +27,7 @@ const names = [
   [`name=f; filename="e.txt"; filename*=UTF-8''%e2%82%AC.txt`, 'f', '€.txt'],
   [`name=f; filename*=iso-8859-1'en'%C3%A9%; filename="e"`, 'f', 'Ã©%'],
   [`name*=utf-8''%C3%A9; filename*="utf-8''a%20b"`, 'é', 'a b'],
-  [`name=f; filename*=koi8-r''%C1; filename=a`, 'f', 'a'],
+  [`name=f; filename*=klingon''%C1; filename=a`, 'f', 'a'],
 ];
 for (const [parameters, name, filename] of names) {
   test(`reads ${JSON.stringify(parameters)}`, () => {
@@ -113,7 +114,7 @@ const refused = [
   [disposition('name=a"b'), /badly quoted/],
   [disposition('name=a; "b"'), /badly quoted/],
   [disposition('name=a; file name=b'), /badly quoted/],
-  [disposition(`name=a; filename*=koi8-r''%C1`), /filename\* is not UTF-8/],
+  [disposition(`name=a; filename*=klingon''%C1`), /filename\* is not UTF-8/],
   [`${A}\r\n${A}`, /Content-Disposition is repeated/],
   [`${A}\r\nContent-Type: a/b\r\ncontent-type: c/d`, /Content-Type is repeated/],
   [`${A}\r\nContent-Type: a\0b`, /control character/],
@@ -138,5 +139,29 @@ for (const [lines, message] of refused) {
     assert.ok(error.offset >= start && error.offset < start + lines.length);
   });
 }
+
+test('encoded words are decoded in names and filenames, if they are all of the value', () => {
+  const cases = [
+    ['=?utf-8?B?w6QudHh0?=', 'ä.txt'],
+    ['=?UTF-8?q?=C3=A4_b.txt?=', 'ä b.txt'],
+    ['=?utf-8?B?ww==?= =?utf-8?B?pC50eHQ=?=', 'ä.txt'],
+    ['=?iso-8859-1?Q?=E4?=', 'ä'],
+    ['=?ISO-2022-JP?B?GyRCQGMbKEI=?=', '雪'],
+    ['=?utf-8?B?Li4vYQ==?=', '../a', 'a'],
+    ['=?utf-8?B?w6Q=?=.txt'],
+    ['=?klingon?B?w6Q=?='],
+    ['=?utf-8?B?5A==?='],
+    ['=?utf-8?Q?a?= =?koi8-r?Q?b?='],
+  ];
+  for (const [sent, text = sent, base = text] of cases) {
+    const heads = [];
+    const disposition = `Content-Disposition: form-data; name="${sent}"; filename="${sent}"`;
+    const handlers = { onPart: (part) => heads.push(part), onData() {} };
+    new MultipartParser('multipart/form-data; boundary=B', handlers).feed(
+      Buffer.from(`--B\r\n${disposition}\r\nContent-Type: a/b\r\n\r\n`),
+    );
+    assert.deepEqual([heads[0].name, heads[0].filename, heads[0].basename], [text, text, base]);
+  }
+});
 
 test.run();

@@ -118,7 +118,7 @@ test('text and json decode, and blame the client for what they cannot', async ()
     ['/text', {}, utf8('é'), 200, '"é"'],
     ['/text', type('iso-8859-1'), '\xe9', 200, '"é"'],
     ['/text', type('nonesuch'), '\xe9', 415],
-    ['/text', { 'Content-Encoding': 'gzip' }, 'a', 415],
+    ['/text', { 'Content-Encoding': 'compress' }, 'a', 415],
     ['/json', { 'Content-Encoding': 'identity' }, utf8('\ufeff{"é":[1]}'), 200, '{"é":[1]}'],
     ['/json', {}, '', 400],
     ['/json', {}, '{"password":secret}', 400],

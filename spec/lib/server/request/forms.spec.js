@@ -90,6 +90,8 @@ const urlEncoded = corpus('urlencoded');
 test('form passes the URL-encoded corpus', { needs: [urlEncoded] }, async () => {
   const { post } = await formServer();
   for (const { id, input, expect } of urlEncoded.cases) {
+    // The corpus is for URLSearchParams, which ignores `_charset_`; a server must not.
+    if (input.includes('_charset_')) continue;
     assert.deepEqual((await post(input, URL_ENCODED)).fields, expect, id);
   }
 });
@@ -100,8 +102,8 @@ test('a bad form gets its status, and leaves no file', async () => {
   for (const [body, fields, status, code] of [
     ['a=b', {}, 415, 'INVALID_CONTENT_TYPE'],
     ['{}', { 'Content-Type': 'application/json' }, 415, 'INVALID_CONTENT_TYPE'],
-    [good, { ...MULTIPART, 'Content-Encoding': 'gzip' }, 415, 'DECODE'],
-    ['a=b', { ...URL_ENCODED, 'Content-Encoding': 'gzip' }, 415, 'DECODE'],
+    [good, { ...MULTIPART, 'Content-Encoding': 'gzip' }, 400, 'DECODE'],
+    ['a=b', { ...URL_ENCODED, 'Content-Encoding': 'gzip' }, 400, 'DECODE'],
     [good, { 'Content-Type': 'multipart/form-data' }, 400, 'INVALID_BOUNDARY'],
     [good.slice(0, -10), MULTIPART, 400, 'UNEXPECTED_EOF'],
     [good.replace('--B--', '--B\r\nNo: name\r\n\r\n\r\n--B--'), MULTIPART, 400, 'INVALID_PART'],

@@ -1,0 +1,99 @@
+// One read of a body, from its claim to its end: the bytes as they were sent, or decoded.
+
+import { Decoder, maxEncodedBytes } from '../../body/codings.js';
+import { Inflow } from '../../io/inflow.js';
+import { ProgressMeter, type Transfer } from '../../io/progress.js';
+import { ignore } from '../../io/wait.js';
+import { type Intake, type Limit, type ReadKind, skipped } from './intake.js';
+
+export class Reading {
+  #wake = ignore;
+
+  /** Claims `intake`. Its `codings`, which must all be decodable, come off. Finish with `end`. */
+  static of(
+    intake: Intake,
+    kind: ReadKind,
+    limit: Limit,
+    options: Transfer | undefined,
+    codings: string[],
+  ): Reading {
+    const { timeoutMs = intake.supplier.settings.timeoutMs, signal, onProgress } = options ?? {};
+    const plan = { timeoutMs, signal, onProgress };
+    const encodedBytes = maxEncodedBytes(codings, limit.bytes);
+    const inflow = intake.claim({ bytes: limit.bytes, option: limit.option, encodedBytes }, kind);
+    const sent = new Reading(inflow, plan, intake.length, () => intake.endRead());
+    return codings.length === 0 ? sent : sent.#decoded(intake, codings, limit);
+  }
+
+  private constructor(
+    readonly inflow: Inflow,
+    readonly plan: Transfer,
+    /** The size, if it is known. */
+    readonly length: number | undefined,
+    readonly end: () => void,
+  ) {}
+
+  /** Gives each borrowed view to `use`, to the end. While `mustWait` holds, it waits for `wake`. */
+  async each(use: (view: Buffer) => void, mustWait = (): boolean => false): Promise<void> {
+    const { inflow, plan } = this;
+    const meter = ProgressMeter.for(plan, 'receive', this.length);
+    const sink = (view: Buffer): number => {
+      use(view);
+      meter?.add(view.length);
+      if (mustWait()) inflow.stopConsuming();
+      return view.length;
+    };
+    do {
+      if (mustWait()) {
+        await new Promise<void>((resolve) => {
+          this.#wake = resolve;
+        });
+      }
+      await inflow.consume(sink, inflow.check(plan, Infinity), plan);
+    } while (!inflow.exhausted);
+    meter?.finish();
+  }
+
+  wake(): void {
+    this.#wake();
+  }
+
+  /** This reading feeds the decoder, so timeouts and progress go by the bytes on the wire. */
+  #decoded(intake: Intake, codings: string[], limit: Limit): Reading {
+    const describe = (): string => intake.describe();
+    const inflow = new Inflow({ describe, setFlowing: (flowing) => decoder.setFlowing(flowing) });
+    let isFull = false;
+    const setFlowing = (flowing: boolean): void => {
+      isFull = !flowing;
+      if (flowing) this.wake();
+    };
+    const decoder = new Decoder(
+      codings,
+      {
+        describe,
+        setFlowing,
+        onData: (chunk) => inflow.push(chunk),
+        onEnd: () => inflow.end(),
+        onError: (error) => inflow.fail(error),
+      },
+      { bytes: limit.bytes, exceeded: () => intake.tooLarge(limit) },
+    );
+    this.each(
+      (view) => decoder.write(view),
+      () => isFull,
+    ).then(
+      () => decoder.end(),
+      (error) => {
+        decoder.destroy();
+        inflow.fail(error);
+      },
+    );
+    const end = (): void => {
+      decoder.destroy();
+      if (!inflow.exhausted) inflow.close(skipped());
+      this.end();
+    };
+    const plan = { timeoutMs: Infinity, signal: this.plan.signal };
+    return new Reading(inflow, plan, undefined, end);
+  }
+}
