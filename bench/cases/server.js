@@ -1,12 +1,12 @@
-// Servers under wrk, with 64 connections and a core each. wrk cannot saturate the fastest of them,
-// so the figure is requests for each second of the server's CPU, kernel time included.
+// Servers under wrk, with 64 connections and a core each. The figure is requests for each second of
+// the server's CPU, kernel time included, so time spent waiting for wrk does not count.
 
 import assert from 'node:assert/strict';
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { createCertificate } from 'wirelathe/certs';
 import { CLIENT_CORE, cpuSeconds, output, scratchFolder } from '../harness/programs.js';
-import { JSON_BODY } from '../harness/requests.js';
+import { API_CALL, JSON_BODY } from '../harness/requests.js';
 import {
   bun,
   comparing,
@@ -43,26 +43,43 @@ async function downloadOnce({ pid, port }) {
   return { value: GIB / 1e9 / (cpuSeconds(pid) - before), 'GB/s': GIB / 1e9 / seconds };
 }
 
+/** Like `perCpuSecond`, and every server's replies must be of one size. */
+function withSameBytes(shape) {
+  const measure = perCpuSecond(shape);
+  let size;
+  return async (server) => {
+    const sample = await measure(server);
+    size ??= sample['bytes a reply'];
+    assert.equal(sample['bytes a reply'], size);
+    return sample;
+  };
+}
+
 export default async function* server() {
+  yield* comparing(
+    { ...row('JSON API', { 'Bun.serve': { must: 1.1, aim: 1.5 } }), headline: true, rounds: 9 },
+    { ...both('api'), 'node:http, newest Node': nodeHttpNewest('api'), 'Bun.serve': bun('api') },
+    withSameBytes(API_CALL),
+  );
   const all = {
     ...both('hello'),
-    'node:http on the newest Node': nodeHttpNewest('hello'),
+    'node:http, newest Node': nodeHttpNewest('hello'),
     'Bun.serve': bun('hello'),
     nginx: nginxServer(),
   };
   const helloTargets = {
     'node:http': { must: 2, aim: 2.5 },
-    'Bun.serve': { must: 0.9, aim: 1.05 },
+    'Bun.serve': { must: 0.95, aim: 1.05 },
     nginx: { aim: 0.95 },
   };
-  yield* comparing({ ...row('Hello server', helloTargets), rounds: 15 }, all, perCpuSecond());
+  yield* comparing({ ...row('Hello', helloTargets), rounds: 9 }, all, perCpuSecond());
   yield* comparing(
-    row('Hello, pipelined ×16', { 'node:http': { must: 8, aim: 20 } }),
+    { ...row('Hello, 16 pipelined', { 'node:http': { must: 8, aim: 20 } }), rounds: 3 },
     all,
     perCpuSecond({ pipelining: 16 }),
   );
   yield* comparing(
-    row('Async echo of 1 KiB of JSON', { 'node:http': { must: 1.7, aim: 2.3 } }),
+    row('Echo of 1 KiB of JSON', { 'node:http': { must: 1.7, aim: 2.3 } }),
     both('echo'),
     perCpuSecond({ body: JSON_BODY }),
   );
@@ -77,20 +94,29 @@ export default async function* server() {
     perCpuSecond({ scheme: 'https' }),
   );
   yield* comparing(
-    row('A new connection for each request', { 'node:http': { must: 1.1, aim: 1.5 } }),
+    {
+      ...row('A new connection for each request', { 'node:http': { must: 1.5, aim: 2 } }),
+      rounds: 7,
+    },
     both('hello'),
     perCpuSecond({ close: true }),
   );
 
   const file = join(folder, 'file.bin');
   const files = {
-    ...both('file', file),
+    Wirelathe: ours('file', file),
+    'node:http, tuned': nodeHttp('tuned-file', file),
+    'node:http with pipe': nodeHttp('file', file),
     nginx: nginxServer(`root ${folder}; try_files /file.bin =404;`),
   };
-  const fileTargets = { 'node:http': { must: 1.5, aim: 3 } };
+  const fileTargets = { 'node:http with pipe': { must: 1.5, aim: 3 } };
   const reply = '0123456789'.repeat(1024);
   writeFileSync(file, reply);
-  yield* comparing(row('sendFile, 10 KiB', fileTargets), files, perCpuSecond({ reply }));
+  yield* comparing(
+    { ...row('sendFile, 10 KiB', fileTargets), rounds: 3 },
+    files,
+    perCpuSecond({ reply }),
+  );
   const large = { ...row('sendFile, 1 GiB', fileTargets), unit: 'GB per CPU-second' };
   if (large.title.includes(process.env.ONLY ?? '')) writeFileSync(file, Buffer.alloc(GIB, reply));
   yield* comparing(large, files, downloadOnce, [curl]);

@@ -21,17 +21,32 @@ export function times(ratio) {
  * @param {import('./compare.js').Entry} entry
  * @returns {string}
  */
-function verdict({ ratio, must, aim }) {
-  if (ratio === undefined) return '';
+function verdict({ ratio, range, must, aim }) {
+  if (range === undefined) return '';
+  const span = `[${range.map(times).join(' to ')}]`;
+  if (ratio === undefined) return `too unsteady for a ratio ${span}`;
   /** @type {(label: string, target?: number) => string} */
   const against = (label, target) =>
     target === undefined ? '' : `  ${label} ${target}× ${ratio >= target ? 'met' : 'MISSED'}`;
-  return `${times(ratio)}${against('must', must)}${against('aim', aim)}`;
+  return `${times(ratio)} ${span}${against('must', must)}${against('aim', aim)}`;
+}
+
+/**
+ * Lists what has failed, and each "must" that is not met.
+ * @param {import('./compare.js').Row[]} rows
+ */
+export function printShortfalls(rows) {
+  const lines = rows.flatMap(({ title, failure, entries }) => {
+    if (failure) return [`  ${title}: FAILED: ${failure}`];
+    const short = entries.filter(({ ratio = 0, must = 0 }) => ratio < must);
+    return short.map((entry) => `  ${title}, against ${entry.name}: ${verdict(entry)}`);
+  });
+  if (lines.length > 0) console.log(`\nShort of a must, or failed:\n${lines.join('\n')}`);
 }
 
 /** @param {import('./compare.js').Row} row */
-export function printRow({ title, unit, better, entries }) {
-  console.log(`\n${title} (${unit}, ${better} is better)`);
+export function printRow({ title, unit, better, rounds, entries }) {
+  console.log(`\n${title} (${unit}, ${better} is better, ${rounds} rounds)`);
   const width = Math.max(...entries.map(({ name }) => name.length));
   for (const entry of entries) {
     const name = `  ${entry.name.padEnd(width)}`;

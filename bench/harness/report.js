@@ -1,97 +1,97 @@
-// Turns the rows of a whole run into the table and the chart of docs/performance.md.
+// Turns the rows of a whole run into the tables and the chart of docs/performance.md.
 
 import { readFileSync, writeFileSync } from 'node:fs';
+import { chart } from './chart.js';
 import { figure, times } from './print.js';
 
-/** @typedef {import('./compare.js').Row} Row */
+/** @typedef {import('./compare.js').Row & { case: string, isRepeat?: boolean }} Row */
 /** @typedef {import('./compare.js').Entry} Entry */
 
-const PAGE = new URL('../../docs/performance.md', import.meta.url);
-const CHART = new URL('../../docs/performance.svg', import.meta.url);
-const GENERATED = /(?<=<!-- results -->\n)[\s\S]*(?=<!-- end of results -->)/;
+const DOCS = new URL('../../docs/', import.meta.url);
 
-/**
- * @param {Entry} entry
- * @returns {string}
- */
-function measured({ median, spread, details }) {
-  const notes = Object.entries(details).map(([key, value]) => `; ${figure(value)} ${key}`);
-  return `${figure(median)} ±${Math.round(spread * 100)}%${notes.join('')}`;
+/** The tables in their order, each with the cases that it holds unless a row names another. */
+const SECTIONS = {
+  Server: /^server/,
+  Frameworks: /^frameworks/,
+  Client: /^client/,
+  Sockets: /^(socket|frames)/,
+  'HTTP parser': /^parser/,
+  Multipart: /^multipart/,
+  'Load generator': /^load/,
+  'Memory and start-up': /^(client-memory|import)/,
+};
+
+/** @param {Row} row */
+function sectionOf(row) {
+  const named = Object.keys(SECTIONS).findLast((name) => SECTIONS[name].test(row.case));
+  return row.section ?? named ?? 'Other';
+}
+
+/** @param {Entry} entry */
+function rivalText({ name, missing, ratio, median }) {
+  if (missing) return `${name}: not installed`;
+  return `${ratio ? `**${times(ratio)}**` : 'Too unsteady:'} ${name} (${figure(median)})`;
 }
 
 /**
- * @param {Row} row
- * @returns {string[]}
- */
-function tableLines({ title, unit, entries: [ours, ...rivals] }) {
-  const start = [`${title} (${unit})`, measured(ours)];
-  const rests = rivals.map((rival) => {
-    const { name, missing, ratio, must, aim } = rival;
-    if (missing) return [name, 'not installed', '', '', ''];
-    const goals = [must, aim].map((goal) =>
-      goal ? `${goal}×${ratio < goal ? ' **missed**' : ''}` : '',
-    );
-    return [name, measured(rival), times(ratio), ...goals];
-  });
-  return (rests.length > 0 ? rests : [['', '', '', '', '']]).map(
-    (rest, index) => `| ${[...(index === 0 ? start : ['', '']), ...rest].join(' | ')} |`,
-  );
-}
-
-/**
- * One bar for each ratio that has a target, on a logarithmic axis that starts from a tie.
+ * A unit that all of the rows share goes in the heading.
  * @param {Row[]} rows
  * @returns {string}
  */
-function chart(rows) {
-  const bars = rows.flatMap(({ title, entries }) =>
-    entries.filter(({ ratio, must }) => ratio && must).map((entry) => ({ title, ...entry })),
-  );
-  const [top, step, tie, perDoubling] = [50, 20, 590, 58];
-  const height = top + bars.length * step + 10;
-  /** @param {number} ratio */
-  const x = (ratio) => Math.round(tie + Math.log2(Math.max(ratio, 0.5)) * perDoubling);
-  const grid = [1, 2, 4, 8, 16, 32].map(
-    (ratio) =>
-      `<path d="M${x(ratio)} ${top - 4}V${height - 8}" stroke="${ratio === 1 ? '#555' : '#ddd'}"/>` +
-      `<text x="${x(ratio)}" y="${top - 9}" text-anchor="middle">${ratio}×</text>`,
-  );
-  const marks = bars.map(({ title, name, ratio, must }, index) => {
-    const y = top + index * step;
-    const [from, to] = [Math.min(tie, x(ratio)), Math.max(tie, x(ratio))];
-    const label = `${title} <tspan fill="#777">against ${name}</tspan>`.replaceAll('&', '&amp;');
-    return (
-      `<text x="${tie - 25}" y="${y + 12}" text-anchor="end">${label}</text>` +
-      `<rect x="${from}" y="${y + 2}" width="${to - from}" height="13" fill="${ratio < must ? '#c2410c' : '#3b82f6'}"/>` +
-      `<path d="M${x(must)} ${y}v17" stroke="#111" stroke-width="2"/>` +
-      `<text x="${Math.max(to, x(must)) + 6}" y="${y + 12}">${times(ratio)}</text>`
-    );
+function table(rows) {
+  const units = new Set(rows.flatMap(({ unit }) => unit ?? []));
+  const shared = units.size === 1 ? [...units][0] : undefined;
+  const lines = rows.map(({ title, unit, rounds, failure, entries: [ours, ...rivals] }) => {
+    if (failure || ours.missing) return `| ${title} | Not measured | |`;
+    const spread = rounds > 1 ? ` ±${Math.round(ours.spread * 100)}%` : '';
+    const own = `${figure(ours.median)}${shared ? '' : ` ${unit}`}${spread}`;
+    return `| ${title} | ${own} | ${rivals.map(rivalText).join(', ')} |`;
   });
-  return [
-    `<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 960 ${height}" font-family="sans-serif" font-size="12" fill="#111">`,
-    `<rect width="960" height="${height}" fill="#fff"/>`,
-    '<text x="16" y="22" font-size="14">How many times better Wirelathe is. A black mark is the ratio that it must reach.</text>',
-    ...grid,
-    ...marks,
-    '</svg>\n',
-  ].join('\n');
+  const heading = `| Case | Wirelathe${shared ? `, ${shared}` : ''} | Against (the rival's figure) |`;
+  return [heading, '| --- | --- | --- |', ...lines].join('\n');
 }
 
 /**
+ * @param {Record<string, string>} setting
  * @param {Row[]} rows
- * @param {Record<string, string>} setting The machine and the versions.
+ * @returns {string}
  */
-export function publish(rows, setting) {
-  const lines = [
-    ...Object.entries(setting).map(([name, value]) => `- ${name}: ${value}`),
-    '',
-    '| Case | Wirelathe | Rival | Its figure | Ratio | Must | Aim |',
-    '| --- | --- | --- | --- | --- | --- | --- |',
-    ...rows.flatMap(tableLines),
-  ];
-  writeFileSync(
-    PAGE,
-    readFileSync(PAGE, 'utf8').replace(GENERATED, () => `\n${lines.join('\n')}\n\n`),
+function facts(setting, rows) {
+  const rounds = rows.flatMap((row) => row.rounds ?? []);
+  const repeats = rows.filter(({ isRepeat }) => isRepeat).map(({ title }) => title);
+  const all = {
+    ...setting,
+    Rounds: [...new Set([Math.min(...rounds), Math.max(...rounds)])].join(' to '),
+    ...(repeats.length > 0 && { 'Measured in a later run': repeats.join('; ') }),
+  };
+  return Object.entries(all)
+    .map(([name, value]) => `- ${name}: ${value}`)
+    .join('\n');
+}
+
+/**
+ * @param {{ setting: Record<string, string>, rows: Row[] }} results
+ * @param {URL} [folder] Where the page and the chart are.
+ */
+export function publish({ setting, rows: unsorted }, folder = DOCS) {
+  const rows = unsorted.toSorted((a, b) => a.case.localeCompare(b.case));
+  const names = [...new Set([...Object.keys(SECTIONS), ...rows.map(sectionOf)])];
+  const sections = names
+    .map((name) => [name, rows.filter((row) => sectionOf(row) === name)])
+    .filter(([, own]) => own.length > 0);
+  const headline = sections.flatMap(([, own]) => own.filter((row) => row.headline));
+  const parts = {
+    results: [['Headline', headline], ...sections]
+      .map(([name, own]) => `## ${name}\n\n${table(own)}`)
+      .join('\n\n'),
+    setting: facts(setting, rows),
+  };
+  const generated = /(?<=<!-- (results|setting) -->\n)[\s\S]*?(?=<!-- end -->)/g;
+  const page = new URL('performance.md', folder);
+  const text = readFileSync(page, 'utf8').replace(
+    generated,
+    (_old, name) => `\n${parts[name]}\n\n`,
   );
-  writeFileSync(CHART, chart(rows));
+  writeFileSync(page, text);
+  writeFileSync(new URL('performance.svg', folder), chart(headline));
 }

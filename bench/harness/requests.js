@@ -30,3 +30,10 @@ export const GET_USER = {
   reply: JSON.stringify(userOf('42')),
 };
 export const POST_JSON = { path: '/echo', fields: BROWSER_FIELDS, body: JSON_BODY };
+
+/** The API row's request. Its reply is made of the query and two of the fields. */
+export const API_CALL = {
+  path: '/api/orders?user=42&limit=20',
+  fields: { ...BROWSER_FIELDS, Authorization: 'Bearer 7d1e0c9b5a', 'X-Request-Id': 'req-8f14e45f' },
+  reply: '{"user":"42","limit":20,"signedIn":true,"orders":[1001,1002,1003],"next":null}',
+};

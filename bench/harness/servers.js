@@ -77,7 +77,7 @@ export async function* comparing(comparison, servers, measure, tools = [wrk, cur
  * @param {string} url
  * @param {{ connections?: number, pipelining?: number, fields?: Record<string, string>,
  *   body?: string, close?: boolean, seconds?: number }} shape
- * @returns {Promise<{ requests: number, seconds: number }>}
+ * @returns {Promise<{ requests: number, seconds: number, bytes: number }>}
  */
 export async function runWrk(
   url,
@@ -92,14 +92,19 @@ export async function runWrk(
     pipelining > 1 && `function init() batch = string.rep(wrk.format(), ${pipelining}) end`,
     pipelining > 1 && 'function request() return batch end',
     `function done(s) local e = s.errors
-       print(s.requests, s.duration, e.connect + e.read + e.write + e.status + e.timeout) end`,
+       print(s.requests, s.duration, s.bytes, e.connect + e.read + e.write + e.status + e.timeout) end`,
   ];
   writeFileSync(lua, lines.filter(Boolean).join('\n'));
   const command = [wrk.path, '-t1', `-c${connections}`, `-d${seconds}s`, '-s', lua, url];
   const text = await output(CLIENT_CORE, command);
-  const [requests, microseconds, errors] = text.trim().split('\n').at(-1).split('\t').map(Number);
+  const [requests, microseconds, bytes, errors] = text
+    .trim()
+    .split('\n')
+    .at(-1)
+    .split('\t')
+    .map(Number);
   assert.ok(requests > 0 && errors === 0, text);
-  return { requests, seconds: microseconds / 1e6 };
+  return { requests, seconds: microseconds / 1e6, bytes };
 }
 
 /**
@@ -115,7 +120,13 @@ export function perCpuSecond(shape = {}) {
     const check = [curl.path, '-sSk', url, ...named, ...(body ? ['--json', body] : [])];
     assert.equal(await output(CLIENT_CORE, check), reply);
     const before = cpuSeconds(pid);
-    const { requests, seconds } = await runWrk(url, shape);
-    return { value: requests / (cpuSeconds(pid) - before), 'requests/s': requests / seconds };
+    const { requests, seconds, bytes } = await runWrk(url, shape);
+    const used = cpuSeconds(pid) - before;
+    return {
+      value: requests / used,
+      'requests/s': requests / seconds,
+      '% busy': (100 * used) / seconds,
+      'bytes a reply': Math.round(bytes / requests),
+    };
   };
 }

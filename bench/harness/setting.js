@@ -12,6 +12,10 @@ const LIBRARIES = [
   '@fastify/busboy',
   'multipasta',
   'form-data',
+  'fastify',
+  'express',
+  'koa',
+  'ws',
   'hono',
   '@hono/node-server',
 ];
@@ -31,24 +35,24 @@ function packages(folder, names) {
 /** @returns {Record<string, string>} */
 export function setting() {
   const tools = [
-    ['Node', nodeNewest, '-v'],
     ['nginx', nginx, '-v'],
     ['wrk', program('wrk'), '-v'],
     ['curl', program('curl'), '-V'],
   ];
-  const programs = tools.flatMap(([name, { path }, flag]) => {
+  const versionOf = ([name, { path }, flag]) => {
     if (!path) return [];
     const { stdout, stderr } = spawnSync(path, [flag], { encoding: 'utf8' });
     return [`${name} ${(stdout + stderr).match(/\d+\.\d+\.\d+/)?.[0]}`];
-  });
+  };
   const cpus = os.cpus();
   return {
     Machine: `${cpus[0].model}, ${cpus.length} cores, ${os.type()} ${os.release().split('-')[0]}`,
     Runtime: `Node ${process.versions.node}, with llhttp ${process.versions.llhttp}`,
+    'The newest Node': versionOf(['Node', nodeNewest, '-v'])[0] ?? 'not installed',
     Rivals: [
       ...packages('../..', LIBRARIES),
-      ...packages('../rivals', ['bun', 'undici', 'autocannon']),
-      ...programs,
+      ...packages('../rivals', ['bun', 'undici', 'autocannon', '@perseveranza-pets/milo']),
+      ...tools.flatMap(versionOf),
     ].join(', '),
   };
 }

@@ -13,3 +13,37 @@ export function tlsPair() {
   const read = (name) => readFileSync(join(argument, `${name}.pem`), 'utf8');
   return route === 'tls' ? { cert: read('cert'), key: read('key') } : undefined;
 }
+
+/**
+ * The API row's work. It is async, as a handler that asks a database is.
+ * @param {URLSearchParams} query
+ * @param {string} authorization
+ * @param {string} requestId
+ * @returns {Promise<{ value: object, headers: Record<string, string> }>}
+ */
+export async function answerApi(query, authorization, requestId) {
+  return {
+    value: {
+      user: query.get('user'),
+      limit: Number(query.get('limit')),
+      signedIn: authorization.startsWith('Bearer '),
+      orders: [1001, 1002, 1003],
+      next: null,
+    },
+    headers: {
+      'Content-Type': 'application/json',
+      'Cache-Control': 'private, no-cache',
+      'Access-Control-Allow-Origin': '*',
+      Vary: 'Authorization',
+      'X-Request-Id': requestId,
+    },
+  };
+}
+
+/**
+ * The query of a target or a URL, found without the cost of `new URL`.
+ * @param {string} url
+ */
+export function queryOf(url) {
+  return new URLSearchParams(url.slice(url.indexOf('?') + 1));
+}

@@ -1,8 +1,17 @@
 import * as wirelathe from 'wirelathe/server';
-import { argument, HELLO, route, tlsPair } from './server-routes.js';
+import { answerApi, argument, HELLO, route, tlsPair } from './server-routes.js';
 
 /** @type {Record<string, () => import('wirelathe/server').Handler | Promise<unknown>>} */
 const handlers = {
+  api: () => async (request, response) => {
+    const { query, headers: fields } = request;
+    const { value, headers } = await answerApi(
+      query,
+      fields.get('authorization'),
+      fields.get('x-request-id'),
+    );
+    response.sendJson(value, { headers });
+  },
   hello: () => (_request, response) => response.send(HELLO),
   tls: () => handlers.hello(),
   echo: () => async (request, response) => response.sendJson(await request.json()),

@@ -31,7 +31,7 @@ function project() {
   const folder = tempDir();
   mkdirSync(join(folder, 'node_modules'));
   symlinkSync(root, join(folder, 'node_modules/wirelathe'));
-  for (const name of ['@types', 'hono', 'ky']) {
+  for (const name of readdirSync(join(root, 'node_modules'))) {
     symlinkSync(join(root, 'node_modules', name), join(folder, 'node_modules', name));
   }
   writeFileSync(join(folder, 'package.json'), '{ "type": "module" }');
