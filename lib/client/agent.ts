@@ -1,7 +1,7 @@
 // The machinery under an HttpClient: makes requests from options, and sends them through the
 // policies to the pools.
 
-import { callbackError, invalidArgument, WireError } from '../../parser/errors.js';
+import { callbackError, invalidArgument, typeName, WireError } from '../../parser/errors.js';
 import { Call, Calls } from './call/call.js';
 import type { Request, Respond, Send } from './call/chain.js';
 import { Defaults, NO_OPTIONS, type Preset } from './call/defaults.js';
@@ -30,14 +30,14 @@ export class Agent {
   #closing: Promise<void> | undefined;
 
   constructor(options: ClientOptions) {
-    checkOptions(options);
+    checkObject(options);
     const { cookies, secure = false } = options;
     this.#network = networkOf(options);
     const inUse = (href: string) => this.#pools.get(href)?.route.origin;
     this.locator = new Locator(options.baseUrl, secure, inUse);
     this.defaults = new Defaults(options, this.locator);
     if (cookies !== undefined && typeof cookies?.headerFor !== 'function') {
-      throw invalidArgument('cookies must be a CookieJar');
+      throw invalidArgument(`cookies must be a CookieJar, not ${typeName(cookies)}`);
     }
 
     let send: Send = (request, respond) => {
@@ -58,8 +58,9 @@ export class Agent {
     preset: Preset,
     onFailure: (error: WireError) => void,
   ): Request {
-    const options = given === undefined ? NO_OPTIONS : checkOptions(given);
+    const options = given === undefined ? NO_OPTIONS : checkObject(given);
     const { defaults } = this;
+    if (given !== undefined) defaults.check(given, preset);
     const body = defaults.body(options, preset);
     try {
       if (this.#closing) throw new WireError('CLOSED', 'The client is closed');
@@ -131,7 +132,7 @@ export class Agent {
   }
 }
 
-function checkOptions<T>(options: T): T {
+export function checkObject<T>(options: T): T {
   if (typeof options === 'object' && options !== null) return options;
-  throw invalidArgument('options must be an object');
+  throw invalidArgument(`options must be an object, not ${typeName(options)}`);
 }

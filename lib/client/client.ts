@@ -1,14 +1,16 @@
 // The public face of the client: `request`, `stream`, `upgrade`, and helpers of a few lines each.
 
-import { invalidArgument, isBytes } from '../../parser/errors.js';
+import { invalidArgument, isBytes, typeName, wrongValue } from '../../parser/errors.js';
 import { Form } from '../body/form.js';
 import { BINARY_TYPE } from '../body/media-type.js';
+import type { Binary } from '../io/arguments.js';
 import type { Socket } from '../socket/socket.js';
 import { fetchWith } from './adapters/fetch.js';
-import { Agent } from './agent.js';
+import { Agent, checkObject } from './agent.js';
 import { type Body, bodyOf, fileBody, formBody, jsonBody } from './call/body.js';
 import type { Preset } from './call/defaults.js';
 import { field, IDENTITY } from './call/fields.js';
+import { checkerFor } from './call/option-names.js';
 import { type DownloadOptions, download } from './download/download.js';
 import type { ClientOptions, RequestBody, RequestOptions } from './options.js';
 import type { StreamedResponse } from './response/streamed.js';
@@ -30,14 +32,22 @@ export interface PostFileOptions extends RequestOptions {
   contentType?: string;
 }
 
-const NO_PRESET: Preset = {};
-const GET: Preset = { method: 'GET' };
+const ANY: Preset = { checkOptions: checkerFor<IntoOptions>('request', { into: true }) };
+const GET_DATA: Preset = {
+  method: 'GET',
+  checkOptions: checkerFor<IntoOptions>('getData', { into: true }),
+};
+const GET_TEXT: Preset = {
+  method: 'GET',
+  checkOptions: checkerFor('getText', { convertEol: true }),
+};
 const GET_JSON: Preset = {
   method: 'GET',
   fields: [field('Accept', 'application/json, */*;q=0.5')],
 };
 const GET_SIZE: Preset = { method: 'HEAD', fields: [IDENTITY], body: () => undefined };
 const UPGRADE: Preset = { fields: [field('Connection', 'Upgrade')], upgrades: true };
+const checkPostFile = checkerFor<PostFileOptions>('postFile', { fieldName: true, fields: true });
 
 /** An HTTP client that keeps its connections for later requests. */
 export class HttpClient implements AsyncDisposable {
@@ -53,7 +63,7 @@ export class HttpClient implements AsyncDisposable {
 
   /** Sends a request with any method, and gives the whole response whatever its status. */
   request(url: string | URL, options?: RequestOptions & IntoOptions): Promise<HttpResponse> {
-    return this.#gather(url, options, NO_PRESET, false);
+    return this.#gather(url, options, ANY, false);
   }
 
   /** Gives the response once its head has arrived, whatever its status. */
@@ -90,7 +100,7 @@ export class HttpClient implements AsyncDisposable {
 
   /** The body's bytes. */
   async getData(url: string | URL, options?: RequestOptions & IntoOptions): Promise<Buffer> {
-    return (await this.#gather(url, options, GET)).body;
+    return (await this.#gather(url, options, GET_DATA)).body;
   }
 
   /** The body as text. `convertEol` turns each bare LF into CRLF. */
@@ -98,7 +108,7 @@ export class HttpClient implements AsyncDisposable {
     url: string | URL,
     options?: RequestOptions & { convertEol?: boolean },
   ): Promise<string> {
-    const text = (await this.#gather(url, options, GET)).text();
+    const text = (await this.#gather(url, options, GET_TEXT)).text();
     return options?.convertEol ? text.replace(/\r?\n/g, '\r\n') : text;
   }
 
@@ -132,7 +142,7 @@ export class HttpClient implements AsyncDisposable {
   /** Sends an XML document by POST. */
   postXml(
     url: string | URL,
-    xml: string | Uint8Array,
+    xml: string | Binary,
     options?: RequestOptions,
   ): Promise<HttpResponse> {
     const body: Preset['body'] = (coding) => {
@@ -152,7 +162,11 @@ export class HttpClient implements AsyncDisposable {
   /** Uploads a file from disk as a multipart form, by POST. */
   postFile(url: string | URL, file: string, options: PostFileOptions = {}): Promise<HttpResponse> {
     const body = (): Body => formBody(formOf(file, options));
-    return this.#gather(url, { ...options, contentType: undefined }, { method: 'POST', body });
+    return this.#gather(
+      url,
+      { ...options, contentType: undefined },
+      { method: 'POST', body, checkOptions: checkPostFile },
+    );
   }
 
   /** Uploads a file from disk as the whole body, by PUT. Its extension gives its type. */
@@ -184,7 +198,7 @@ export class HttpClient implements AsyncDisposable {
     return new Promise((resolve, reject) => {
       const into = options?.into;
       if (into !== undefined && !isBytes(into)) {
-        throw invalidArgument('into must be a Uint8Array');
+        throw wrongValue('into', 'a Uint8Array', into);
       }
       const request = this.#agent.prepare(url, options, preset, reject);
       const { call } = request;
@@ -202,11 +216,12 @@ export async function submitRequest(
   url: string | URL,
   options: ClientOptions & IntoOptions = {},
 ): Promise<HttpResponse> {
+  const { into, ...own } = checkObject(options);
   const client = new HttpClient(
-    options?.method === 'GET' ? { ...options, body: undefined, json: undefined } : options,
+    own.method === 'GET' ? { ...own, body: undefined, json: undefined } : own,
   );
   try {
-    return await client.request(url, { into: options.into, contentType: options.contentType });
+    return await client.request(url, { into, contentType: own.contentType });
   } finally {
     await client.close();
   }
@@ -215,7 +230,7 @@ export async function submitRequest(
 function formOf(file: string, options: PostFileOptions): Form {
   const { fieldName = 'file', fields = {}, contentType = BINARY_TYPE } = options;
   if (typeof fields !== 'object' || !fields)
-    throw invalidArgument('fields must be an object or pairs');
+    throw invalidArgument(`fields must be an object or pairs, not ${typeName(fields)}`);
   const form = new Form();
   for (const [name, value] of Symbol.iterator in fields ? fields : Object.entries(fields)) {
     form.field(name, value);

@@ -6,7 +6,13 @@ export { type ErrorCode, WireError } from '../../parser/errors.js';
 export type { Progress } from '../io/progress.js';
 export { HttpClient, type IntoOptions, type PostFileOptions, submitRequest } from './client.js';
 export type { ClientRequestEvent } from './connections/diagnostics.js';
-export { type Cookie, type CookieInit, CookieJar, type CookieJarOptions } from './cookies/jar.js';
+export {
+  type Cookie,
+  type CookieInit,
+  CookieJar,
+  type CookieJarOptions,
+  type SkippedLine,
+} from './cookies/jar.js';
 export type { DownloadOptions } from './download/download.js';
 export type {
   ClientOptions,

@@ -103,8 +103,8 @@ export interface ClientOptions extends RequestOptions, ParserOptions {
   secure?: boolean;
   /** Where cookies are kept. Without a jar, none are. */
   cookies?: CookieJar;
-  /** A URL, or 'system' for `http_proxy`, `https_proxy` and `no_proxy`. None by default. */
-  proxy?: string | ProxyOptions;
+  /** A URL, or 'system' for `http_proxy`, `https_proxy`, `all_proxy` and `no_proxy`. None by default. */
+  proxy?: string | URL | ProxyOptions;
   /** For each origin; 256 by default. Further requests wait their turn. */
   maxConnections?: number;
   /** How many requests may be unanswered on one HTTP/1.1 connection; 1 by default. */

@@ -4,7 +4,7 @@
 import { invalidArgument, WireError } from '../../../parser/errors.js';
 import type { Agent } from '../agent.js';
 import { NO_OPTIONS } from '../call/defaults.js';
-import type { RequestOptions } from '../options.js';
+import type { ClientOptions, RequestOptions } from '../options.js';
 import { isRedirect } from '../policies/redirects.js';
 import type { StreamedResponse } from '../response/streamed.js';
 
@@ -35,7 +35,11 @@ export async function fetchWith(
   let hops = 0;
   try {
     if (request.integrity) throw invalidArgument('integrity is not supported');
-    const options: RequestOptions = {
+    // Bun's fetch takes these two, and ignoring them would send the request another way.
+    const { proxy, tls } = Object(init);
+    const options: ClientOptions = {
+      proxy,
+      tls,
       method: request.method,
       headers: request.headers,
       body: await contentOf(request, init),

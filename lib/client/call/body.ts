@@ -1,10 +1,11 @@
 // Everything that a request can carry, in one shape.
 
-import { invalidArgument, isBytes } from '../../../parser/errors.js';
+import { isBytes, wrongValue } from '../../../parser/errors.js';
 import { Form } from '../../body/form.js';
 import { FileContent } from '../../body/form-content.js';
 import { writeJson } from '../../body/json.js';
 import { BINARY_TYPE, typeOfContent, typeOfName } from '../../body/media-type.js';
+import { bytesOf } from '../../io/arguments.js';
 import {
   abandon,
   adopt,
@@ -56,11 +57,12 @@ export class Body {
 export function bodyOf(content: RequestBody, encoding?: RequestOptions['bodyEncoding']): Body {
   if (encoding !== undefined && encoding !== 'none') {
     if (encoding !== 'url' && encoding !== 'xml') {
-      throw invalidArgument("bodyEncoding must be 'none', 'url' or 'xml'");
+      throw wrongValue('bodyEncoding', "'none', 'url' or 'xml'", encoding);
     }
     if (typeof content === 'string') return sourceBody(formEncoded(content, encoding), URL_ENCODED);
   }
-  if (typeof content === 'string' || isBytes(content)) return sourceBody(content);
+  const whole = typeof content === 'string' ? content : bytesOf(content);
+  if (whole !== undefined) return sourceBody(whole);
   if (content instanceof Form) return formBody(content);
   if (content instanceof URLSearchParams) return sourceBody(content.toString(), URL_ENCODED);
   // By its tag: touching the global FormData would load Node's fetch.
@@ -93,8 +95,12 @@ export function jsonBody(value: unknown): Body {
   return sourceBody(writeJson(value), 'application/json');
 }
 
+export function checkPath(path: string): void {
+  if (typeof path !== 'string') throw wrongValue("A file's path", 'a string', path);
+}
+
 export function fileBody(path: string): Body {
-  if (typeof path !== 'string') throw invalidArgument("A file's path must be a string");
+  checkPath(path);
   const file = new FileContent(path);
   const body = new Body(() => file.chunks(true), true);
   body.measure = async () => {

@@ -22,6 +22,8 @@ export interface Request {
   readonly body: Body | undefined;
   /** The caller takes the connection over if the server switches protocols. */
   readonly upgrades: boolean;
+  /** How many codings, from the first applied, stay on the body of `answer`. None by default. */
+  readonly keptCodings?: (request: Request, answer: Answer) => number;
 }
 
 /** Where a body comes from. */

@@ -13,6 +13,7 @@ import {
   layerFields,
   ORIGIN_BOUND,
 } from './fields.js';
+import { checkerFor, checkPlacement, type OptionCheck } from './option-names.js';
 import { DEFAULT_SETTINGS, layerSettings, type Settings } from './settings.js';
 import { type Locator, type Place, withTarget } from './url.js';
 
@@ -24,6 +25,8 @@ export interface Preset {
   body?(encoding: RequestOptions['bodyEncoding']): Body | undefined;
   upgrades?: boolean;
   isStreamed?: boolean;
+  /** For a helper that has options of its own. */
+  checkOptions?: OptionCheck;
 }
 
 /** The defaults that `bare` chooses between. */
@@ -35,6 +38,9 @@ interface Base {
 
 export const NO_OPTIONS: RequestOptions = {};
 const USUAL: Base = { settings: DEFAULT_SETTINGS, fields: DEFAULT_FIELDS };
+
+const checkClientOptions = checkerFor('new HttpClient');
+const checkRequestOptions = checkerFor('A request');
 
 function layered({ settings, fields }: Base, options: ClientOptions): Base {
   return {
@@ -53,7 +59,7 @@ function stripped({ settings }: Base): Base {
 
 /** One client's defaults. Each method gives a part of a request, or throws INVALID_ARGUMENT. */
 export class Defaults {
-  readonly #options: RequestOptions;
+  readonly #options: ClientOptions;
   readonly #usual: Base;
   readonly #bare: Base;
 
@@ -61,11 +67,21 @@ export class Defaults {
     options: ClientOptions,
     private readonly locator: Locator,
   ) {
+    checkClientOptions(options);
+    // Spread leaves out what is inherited.
     const { method, target, body, json, bodyEncoding, bare } = options;
-    this.#options = { method, target, body, json, bodyEncoding, bare };
+    this.#options = { ...options, method, target, body, json, bodyEncoding, bare };
     this.#usual = layered(USUAL, options);
     // `bare` drops the defaults beneath it, not the options that were given beside it.
     this.#bare = bare ? layered(stripped(USUAL), options) : stripped(this.#usual);
+  }
+
+  check(
+    options: RequestOptions & ClientOptions,
+    { checkOptions = checkRequestOptions }: Preset,
+  ): void {
+    checkOptions(options);
+    checkPlacement(options, this.#options);
   }
 
   settings(options: RequestOptions): Settings {

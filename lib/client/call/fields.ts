@@ -15,7 +15,9 @@ export interface Field {
 /** Throws INVALID_ARGUMENT for text that could not stand in a head. */
 export function field(name: string, value: string): Field {
   const line = fieldLine(name, value);
-  return { key: name.toLowerCase(), value, line };
+  // A JavaScript caller may have passed a number.
+  const text = typeof value === 'string' ? value : line.slice(name.length + 2, -2);
+  return { key: name.toLowerCase(), value: text, line };
 }
 
 /** For text that has been checked already. */

@@ -1,6 +1,6 @@
 // The options of a call, checked and with their defaults filled in.
 
-import { countOption, invalidArgument } from '../../../parser/errors.js';
+import { countOption, wrongValue } from '../../../parser/errors.js';
 import { DEFAULT_TIMEOUT_MS, durationOption } from '../../io/wait.js';
 import type { RequestOptions } from '../options.js';
 
@@ -41,7 +41,7 @@ export const DEFAULT_SETTINGS: Settings = {
 export function layerSettings(base: Settings, options: RequestOptions): Settings {
   const { signal, maxBodyBytes } = options;
   if (signal !== undefined && typeof signal?.addEventListener !== 'function') {
-    throw invalidArgument('signal must be an AbortSignal');
+    throw wrongValue('signal', 'an AbortSignal', signal);
   }
   return {
     timeoutMs: durationOption('timeoutMs', options.timeoutMs, base.timeoutMs),
@@ -63,5 +63,5 @@ export function layerSettings(base: Settings, options: RequestOptions): Settings
 
 function callbackOption<T>(name: string, value: T | undefined): T | undefined {
   if (value === undefined || typeof value === 'function') return value;
-  throw invalidArgument(`${name} must be a function`);
+  throw wrongValue(name, 'a function', value);
 }

@@ -1,7 +1,7 @@
 // Turns a URL into an origin to connect to and a target to ask for.
 // Errors never repeat the URL: it may hold credentials.
 
-import { invalidArgument } from '../../../parser/errors.js';
+import { invalidArgument, typeName } from '../../../parser/errors.js';
 import { checkTarget } from '../../../parser/http/serialize.js';
 import { bareHost } from '../../socket/address.js';
 import { basicCredentials } from './fields.js';
@@ -34,6 +34,11 @@ const PLAIN_TARGET = /^(?!\/\/)(?:\/(?!\.|%2[eE])[\w.~!$&()*+,;=:@%?-]*)+$/;
 export function hrefOf({ origin, target }: Place): string {
   // After the origin, a target such as '@other.test' would name another host.
   return origin.href + (isPath(target) ? target : '/');
+}
+
+/** For messages, since a query may hold credentials, and for a file's name. */
+export function withoutQuery(url: string): string {
+  return url.split('?', 1)[0];
 }
 
 /** Whether a target is in origin form (RFC 9112 §3.2.1). */
@@ -114,7 +119,7 @@ export class Locator {
   locate(url: string | URL): Place {
     if (typeof url === 'string') return this.#plain(url) ?? this.#parsed(url);
     if (url instanceof URL) return this.locate(url.href);
-    throw invalidArgument('The URL must be a string or a URL');
+    throw invalidArgument(`The URL must be a string or a URL, not ${typeName(url)}`);
   }
 
   #parsed(url: string): Place {

@@ -15,6 +15,7 @@ import { SocketCarrier } from './socket-carrier.js';
 
 // RFC 9113 §7.
 const REFUSED_STREAM = 7;
+export const HTTP_1_1_REQUIRED = 13;
 
 /** The session that a stream belongs to. */
 export interface StreamOwner extends Connection {
@@ -149,6 +150,10 @@ export class Http2Stream extends SocketCarrier {
   #onCut(cause: unknown): void {
     const { exchange, connection } = this;
     if (exchange === undefined) return;
+    if (this.stream.rstCode === HTTP_1_1_REQUIRED && !exchange.isAnswered) {
+      this.#onHttp1Required(exchange);
+      return;
+    }
     // When a session fails, Node gives each stream the session's code, processed or not.
     if (this.stream.rstCode === REFUSED_STREAM && !exchange.isAnswered && !connection.isLost) {
       this.#onRefused(this.#isHasty);
@@ -157,6 +162,18 @@ export class Http2Stream extends SocketCarrier {
       this.#sendAgain(exchange);
     } else {
       exchange.abort(cutError(cause, this.doing()));
+    }
+  }
+
+  #onHttp1Required(exchange: Exchange): void {
+    this.owner.route.avoidHttp2();
+    this.connection.close();
+    // With the whole session goes any word of which requests the server had acted on.
+    if (this.connection.isLost ? exchange.isRepeatable : exchange.canBeSent) {
+      this.#sendAgain(exchange);
+    } else {
+      const message = 'The server asked for HTTP/1.1, and the request cannot be sent again,';
+      exchange.abort(new WireError('PROTOCOL', `${message} while ${this.doing()}`));
     }
   }
 

@@ -14,7 +14,7 @@ import type { Socket } from '../../socket/socket.js';
 import type { Request } from '../call/chain.js';
 import type { Connection, ConnectionOwner } from './connection.js';
 import type { Exchange } from './exchange.js';
-import { Http2Stream, type StreamOwner } from './http2-stream.js';
+import { HTTP_1_1_REQUIRED, Http2Stream, type StreamOwner } from './http2-stream.js';
 
 const STREAM_WINDOW_BYTES = 1024 * 1024;
 const SESSION_WINDOW_BYTES = 16 * 1024 * 1024;
@@ -58,11 +58,14 @@ export class Http2Connection implements Connection, StreamOwner {
       this.maxStreams = maxConcurrentStreams;
       pool.advance();
     });
-    session.on('goaway', (_code, lastStreamId) => {
+    session.on('goaway', (code, lastStreamId) => {
+      if (code === HTTP_1_1_REQUIRED) pool.route.avoidHttp2();
       this.close();
       // RFC 9113 §6.8: the server has not acted on later streams.
       for (const stream of [...this.#streams]) stream.refuseAbove(lastStreamId);
     });
+    // The session needs several turns of the loop to notice, and would take requests meanwhile.
+    socket.peerEnded.then(() => this.close());
     // Each stream hears of an error too.
     session.on('error', () => this.close()).on('close', () => this.close());
   }

@@ -1,6 +1,6 @@
 // The options of a client's connections, checked and with their defaults filled in.
 
-import { countOption, invalidArgument } from '../../../parser/errors.js';
+import { countOption, invalidArgument, wrongValue } from '../../../parser/errors.js';
 import { parserLimits } from '../../../parser/http/rules.js';
 import type { ResponseParserOptions } from '../../../parser/http/types.js';
 import { durationOption } from '../../io/wait.js';
@@ -21,7 +21,7 @@ export interface Network
 export function networkOf(options: ClientOptions): Network {
   const { version = '1.1', tls, preferIPv6, localAddress, lookup, socketPath, proxy } = options;
   if (version !== '1.0' && version !== '1.1' && version !== '2') {
-    throw invalidArgument("version must be '1.0', '1.1' or '2'");
+    throw wrongValue('version', "'1.0', '1.1' or '2'", version);
   }
   if (socketPath !== undefined && proxy && proxy !== 'system') {
     throw invalidArgument('Give socketPath or proxy, not both');

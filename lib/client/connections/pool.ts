@@ -2,7 +2,7 @@
 
 import { now } from '../../io/clock.js';
 import { detached } from '../../io/context.js';
-import { soon } from '../../io/loop.js';
+import { afterPoll, soon } from '../../io/loop.js';
 import { networkError } from '../../io/system-error.js';
 import { Watch } from '../../io/wait.js';
 import type { Socket } from '../../socket/socket.js';
@@ -11,6 +11,9 @@ import type { Carrier, Exchange } from './exchange.js';
 import { Http1Connection } from './http1.js';
 import { Http2Connection } from './http2.js';
 import type { Route } from './route.js';
+
+/** For this long after the kernel was asked, no connection is thought to have closed unnoticed. */
+const CURRENT_MS = 10;
 
 /** A place in the queue. */
 class Waiter implements Carrier {
@@ -49,6 +52,8 @@ export class Pool implements ConnectionOwner {
   #isMultiplexed: boolean;
   #traffic = 0;
   #trafficAt = 0;
+  /** When the kernel was last known to have been asked for news; undefined while it is. */
+  #polledAt: number | undefined = -Infinity;
 
   constructor(
     readonly route: Route,
@@ -58,14 +63,17 @@ export class Pool implements ConnectionOwner {
   }
 
   send(exchange: Exchange): void {
-    if (exchange.isAborted || (this.#first === undefined && this.#place(exchange))) return;
+    if (exchange.isAborted) return;
+    if (this.#first === undefined) {
+      // The caller may yet block the loop, so a request with only one chance is placed after that.
+      if (!exchange.isRepeatable) soon(() => this.#beginQueue());
+      else if (this.#place(exchange)) return;
+      else this.lastActivity();
+    }
     const waiter = new Waiter(this, exchange, exchange.request.call.settings.timeoutMs);
     exchange.carrier = waiter;
     if (this.#last) this.#last.next = waiter;
-    else {
-      this.#first = waiter;
-      this.lastActivity();
-    }
+    else this.#first = waiter;
     this.#last = waiter;
   }
 
@@ -85,7 +93,8 @@ export class Pool implements ConnectionOwner {
     if (this.#isAdvancing) return;
     this.#isAdvancing = true;
     for (let waiter = this.#first; waiter; waiter = this.#first) {
-      if (waiter.exchange && !this.#place(waiter.exchange)) break;
+      const { exchange } = waiter;
+      if (exchange && !(this.#mayPlace(exchange) && this.#place(exchange))) break;
       waiter.watch.stop();
       this.#first = waiter.next;
       if (this.#first === undefined) this.#last = undefined;
@@ -112,13 +121,35 @@ export class Pool implements ConnectionOwner {
     return this.#trafficAt;
   }
 
+  #beginQueue(): void {
+    this.advance();
+    if (this.#first) this.lastActivity();
+  }
+
+  /**
+   * A server may have closed a connection while our loop was blocked. That would be the end of a
+   * request that cannot be repeated, so it waits until the loop has caught up.
+   */
+  #mayPlace(exchange: Exchange): boolean {
+    if (exchange.isRepeatable || this.#connections.size === 0) return true;
+    if (this.#polledAt === undefined) return false;
+    if (now() - this.#polledAt < CURRENT_MS) return true;
+    this.#polledAt = undefined;
+    afterPoll(() => {
+      this.#polledAt = now();
+      this.advance();
+    });
+    return false;
+  }
+
   #place(exchange: Exchange): boolean {
     const connection = this.#takeIdle() ?? this.#shared(exchange);
-    const limit = this.#isMultiplexed ? 1 : this.route.network.maxConnections;
+    const { offersHttp2, network } = this.route;
+    const limit = offersHttp2 && this.#isMultiplexed ? 1 : network.maxConnections;
     if (connection) connection.start(exchange);
-    else if (this.#connections.size + this.#dialing < limit)
-      detached.runInAsyncScope(this.#dial, this, exchange);
-    else return false;
+    else if (this.#connections.size + this.#dialing >= limit) return false;
+    // The connection outlives the request, and must not keep its context alive.
+    else detached.runInAsyncScope(this.#dial, this, exchange);
     return true;
   }
 
@@ -146,9 +177,10 @@ export class Pool implements ConnectionOwner {
     let connection: Connection | undefined;
     try {
       const { timeoutMs } = request.call.settings;
+      const { offersHttp2 } = this.route;
       socket = await this.route.open(request, { timeoutMs, signal: controller.signal });
       controller.signal.throwIfAborted();
-      this.#isMultiplexed = this.route.offersHttp2 && socket.security?.alpn === 'h2';
+      this.#isMultiplexed = offersHttp2 && socket.security?.alpn === 'h2';
       connection = new (this.#isMultiplexed ? Http2Connection : Http1Connection)(this, socket);
     } catch (error) {
       socket?.destroy();

@@ -2,6 +2,7 @@
 
 import net from 'node:net';
 import { invalidArgument } from '../../../parser/errors.js';
+import { optionChecker } from '../../io/arguments.js';
 import type { TlsOptions } from '../../socket/tls/options.js';
 import { basicCredentials } from '../call/fields.js';
 import { type Origin, originOf, parseUrl, percentDecoded } from '../call/url.js';
@@ -17,16 +18,29 @@ export interface ProxyServer {
 
 export type ProxyChooser = (origin: Origin) => ProxyServer | undefined;
 
-export function proxyChooser(proxy: string | ProxyOptions): ProxyChooser {
+const checkProxyOptions = optionChecker<ProxyOptions>('proxy', {
+  url: true,
+  username: true,
+  password: true,
+  tunnel: true,
+  tls: true,
+});
+
+export function proxyChooser(proxy: string | URL | ProxyOptions): ProxyChooser {
   if (proxy === 'system') return systemProxy;
-  const server = proxyServer('proxy', typeof proxy === 'string' ? { url: proxy } : proxy);
+  const options = typeof proxy === 'string' || proxy instanceof URL ? { url: `${proxy}` } : proxy;
+  checkProxyOptions(options);
+  const server = proxyServer('proxy', options);
   return () => server;
 }
 
 function proxyServer(name: string, options: ProxyOptions): ProxyServer {
+  const text = String(options.url ?? '');
+  if (/^socks\w*:\/\//i.test(text)) {
+    throw invalidArgument(`${name} names a SOCKS proxy, which is not supported; use an HTTP one`);
+  }
   let url: URL;
   try {
-    const text = options.url.toString();
     // As in curl, 'host:port' means http.
     url = parseUrl(text.includes('://') ? text : `http://${text}`, undefined, false);
   } catch {
@@ -44,12 +58,13 @@ function proxyServer(name: string, options: ProxyOptions): ProxyServer {
 }
 
 function variable(name: string): string {
-  return process.env[name] ?? process.env[name.toUpperCase()] ?? '';
+  return (process.env[name] ?? process.env[name.toUpperCase()] ?? '').trim();
 }
 
 function systemProxy(origin: Origin): ProxyServer | undefined {
-  const name = origin.isSecure ? 'https_proxy' : 'http_proxy';
-  const url = variable(name).trim();
+  const own = origin.isSecure ? 'https_proxy' : 'http_proxy';
+  const name = variable(own) === '' ? 'all_proxy' : own;
+  const url = variable(name);
   const exceptions =
     variable('no_proxy')
       .toLowerCase()

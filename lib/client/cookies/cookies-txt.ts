@@ -21,11 +21,22 @@ export interface Cookie {
   httpOnly: boolean;
 }
 
+/** A line of a cookies.txt that could not be read. */
+export interface SkippedLine {
+  /** Its number, from 1. */
+  line: number;
+  /** What is wrong with it. */
+  reason: string;
+}
+
 /** The end of the year 9999; later times are cut back to it. */
 export const LAST_TIME = 253_402_300_799_000;
 
 const HEADING = '# Netscape HTTP Cookie File\n';
 const HTTP_ONLY = '#HttpOnly_';
+/** The usual heading, or the two flags of a cookie's line. */
+const SIGNATURE =
+  /# (Netscape )?HTTP Cookie File|\t *(true|false) *\t[^\t\r\n]*\t *(true|false) *\t/i;
 
 /** Whether a domain reads back from the file as itself. */
 export function isDomain(domain: string): boolean {
@@ -56,21 +67,31 @@ export function formatCookies(cookies: Cookie[]): string {
   return HEADING + lines.join('');
 }
 
-/** `file` is for messages, which never quote a line: it may hold a secret. */
-export function parseCookies(bytes: Buffer, file: string): Cookie[] {
+/**
+ * Gives the cookies, and tells `onSkip` of each line that holds none. Throws DECODE if nothing
+ * shows the file to be a cookies.txt. No message quotes a line: it may hold a secret.
+ */
+export function parseCookies(
+  bytes: Buffer,
+  file: string,
+  onSkip?: (skipped: SkippedLine) => void,
+): Cookie[] {
+  const text = textOf(bytes);
+  const isCookieFile = SIGNATURE.test(text);
   const cookies: Cookie[] = [];
-  for (const [index, raw] of textOf(bytes)
-    .split(/\r*\n|\r/)
-    .entries()) {
+  for (const [index, raw] of text.split(/\r*\n|\r/).entries()) {
     // Joined files have a byte-order mark in the middle.
     const line = raw.replace(/^(\xef\xbb\xbf|[ \t])+/, '');
     const httpOnly = line.startsWith(HTTP_ONLY);
     if (line === '' || line === '\x1a' || (line.startsWith('#') && !httpOnly)) continue;
     const cookie = parseLine(line.slice(httpOnly ? HTTP_ONLY.length : 0).split('\t'), httpOnly);
-    if (typeof cookie === 'string') {
-      throw new WireError('DECODE', `Cannot read line ${index + 1} of ${file}: ${cookie}`);
-    }
-    cookies.push(cookie);
+    if (typeof cookie !== 'string') cookies.push(cookie);
+    else if (isCookieFile) onSkip?.({ line: index + 1, reason: cookie });
+    else
+      throw new WireError(
+        'DECODE',
+        `Cannot read line ${index + 1} of ${file}, which is not a cookies.txt: ${cookie}`,
+      );
   }
   return cookies;
 }

@@ -7,6 +7,7 @@ import { isIP } from 'node:net';
 import type * as Tough from 'tough-cookie';
 import { countOption, invalidArgument } from '../../../parser/errors.js';
 import { trimBlanks } from '../../../parser/http/tokens.js';
+import { optionChecker } from '../../io/arguments.js';
 import { dependency } from '../../io/dependency.js';
 import { FileSink } from '../../io/file-sink.js';
 import { fileError } from '../../io/system-error.js';
@@ -17,9 +18,10 @@ import {
   isSendable,
   LAST_TIME,
   parseCookies,
+  type SkippedLine,
 } from './cookies-txt.js';
 
-export type { Cookie };
+export type { Cookie, SkippedLine };
 
 const MAX_COOKIES = 10_000;
 /** RFC 6265 §6.1 asks for 4096; a peer must not be able to fill memory. */
@@ -45,6 +47,21 @@ export interface CookieJarOptions {
 
 const tough = dependency<typeof Tough>('tough-cookie');
 
+const checkJarOptions = optionChecker<CookieJarOptions>('CookieJar', { maxCookies: true });
+const checkSaveOptions = optionChecker<{ session?: boolean }>('jar.save', { session: true });
+// A cookie from `get` may be set again.
+const checkCookie = optionChecker<CookieInit & Partial<Cookie>>('jar.set', {
+  name: true,
+  value: true,
+  domain: true,
+  path: true,
+  expires: true,
+  secure: true,
+  httpOnly: true,
+  hostOnly: true,
+  session: true,
+});
+
 interface Entry {
   cookie: Cookie;
   /** Creation order. */
@@ -53,30 +70,41 @@ interface Entry {
 
 /** Cookies by RFC 6265. Names and values are latin1, like fields. Iterating gives copies. */
 export class CookieJar implements Iterable<Cookie> {
+  /** The lines that `load` could not read, and left out. */
+  readonly skipped: readonly SkippedLine[] = [];
   /** By domain, then by name and path. */
   readonly #domains = new Map<string, Map<string, Entry>>();
+  /** The Secure cookies, by name. */
+  readonly #secured = new Map<string, Set<Cookie>>();
   readonly #maxCookies: number;
   #size = 0;
   #serial = 0;
 
   constructor(options?: CookieJarOptions) {
+    checkJarOptions(options);
     this.#maxCookies = countOption('maxCookies', options?.maxCookies, MAX_COOKIES);
   }
 
-  /** Reads a cookies.txt. A line that cannot be read is `DECODE`, with its number. */
+  /** Reads a cookies.txt. Bad lines are listed in `skipped`; any other kind of file is `DECODE`. */
   static async load(file: string, options?: CookieJarOptions): Promise<CookieJar> {
+    checkJarOptions(options);
     const bytes = await fs.promises.readFile(file).catch((error) => {
       throw fileError(error, 'read', file);
     });
-    const cookies = parseCookies(bytes, file);
+    const skipped: SkippedLine[] = [];
+    const cookies = parseCookies(bytes, file, (line) => skipped.push(line));
     // The default bound is for peers: it must not cut down a file that the user brought.
     const jar = new CookieJar({ maxCookies: options?.maxCookies ?? cookies.length + MAX_COOKIES });
-    for (const cookie of cookies) jar.#put(cookie);
-    return jar;
+    for (const cookie of cookies) {
+      cookie.hostOnly ||= isPublicSuffix(cookie.domain);
+      jar.#put(cookie);
+    }
+    return Object.assign(jar, { skipped });
   }
 
   /** Replaces `file` in one step with a cookies.txt that only its owner can read. */
   async save(file: string, options?: { session?: boolean }): Promise<void> {
+    checkSaveOptions(options);
     const text = formatCookies([...this].filter((cookie) => options?.session || !cookie.session));
     const sink = await FileSink.replacing(file, 0o600);
     sink.write(Buffer.from(text, 'latin1'));
@@ -89,12 +117,13 @@ export class CookieJar implements Iterable<Cookie> {
     for (const text of [setCookie].flat()) {
       const init = text.length <= MAX_COOKIE_BYTES ? parseSetCookie(text) : undefined;
       const cookie = init && cookieFrom(from, init);
-      if (typeof cookie === 'object') this.#put(cookie);
+      if (typeof cookie === 'object' && this.#maySet(from, cookie)) this.#put(cookie);
     }
   }
 
   /** Sets a cookie as if `url` had. One that a server could not set is `INVALID_ARGUMENT`. */
   set(url: string | URL, cookie: CookieInit): void {
+    checkCookie(cookie);
     const checked = cookieFrom(urlOf(url), cookie);
     if (typeof checked === 'string') throw invalidArgument(`The cookie cannot be set: ${checked}`);
     this.#put(checked);
@@ -116,6 +145,7 @@ export class CookieJar implements Iterable<Cookie> {
   /** Removes every cookie. */
   clear(): void {
     this.#domains.clear();
+    this.#secured.clear();
     this.#size = 0;
   }
 
@@ -127,10 +157,29 @@ export class CookieJar implements Iterable<Cookie> {
     }
   }
 
+  /** RFC 6265bis §5.7: whoever can tamper with plain HTTP must not set or shadow a Secure cookie. */
+  #maySet(from: URL, { name, domain, path, secure }: Cookie): boolean {
+    if (isSecure(from)) return true;
+    if (secure) return false;
+    const { domainMatch, pathMatch } = tough();
+    return ![...(this.#secured.get(name) ?? [])].some(
+      (old) =>
+        (domainMatch(domain, old.domain, false) || domainMatch(old.domain, domain, false)) &&
+        pathMatch(path, old.path) &&
+        !isExpired(old),
+    );
+  }
+
   #put(cookie: Cookie): void {
     const entries = this.#domains.get(cookie.domain) ?? new Map<string, Entry>();
     const old = entries.get(keyOf(cookie));
-    if (!old) this.#size++;
+    if (old) this.#unlist(old.cookie);
+    else this.#size++;
+    if (cookie.secure)
+      this.#secured.set(
+        cookie.name,
+        (this.#secured.get(cookie.name) ?? new Set<Cookie>()).add(cookie),
+      );
     // §5.3 step 11: a replacement keeps the place of the cookie that it replaces.
     entries.set(keyOf(cookie), { cookie, serial: old?.serial ?? this.#serial++ });
     this.#domains.set(cookie.domain, entries);
@@ -145,6 +194,12 @@ export class CookieJar implements Iterable<Cookie> {
     const entries = this.#domains.get(cookie.domain);
     if (entries?.delete(keyOf(cookie))) this.#size--;
     if (entries?.size === 0) this.#domains.delete(cookie.domain);
+    this.#unlist(cookie);
+  }
+
+  #unlist(cookie: Cookie): void {
+    const namesakes = this.#secured.get(cookie.name);
+    if (namesakes?.delete(cookie) && namesakes.size === 0) this.#secured.delete(cookie.name);
   }
 
   #live(domain: string): Entry[] {
@@ -157,14 +212,13 @@ export class CookieJar implements Iterable<Cookie> {
 
   #matching(url: URL): Cookie[] {
     const host = hostOf(url);
-    const isSecure = url.protocol === 'https:' || url.protocol === 'wss:';
     const labels = isIP(host) ? [host] : host.split('.');
     return labels
       .flatMap((_label, index) => this.#live(labels.slice(index).join('.')))
       .filter(
         ({ cookie }) =>
           (!cookie.hostOnly || cookie.domain === host) &&
-          (!cookie.secure || isSecure) &&
+          (!cookie.secure || isSecure(url)) &&
           tough().pathMatch(url.pathname, cookie.path),
       )
       .sort((a, b) => b.cookie.path.length - a.cookie.path.length || a.serial - b.serial)
@@ -184,6 +238,15 @@ function urlOf(url: string | URL): URL {
   if (url instanceof URL) return url;
   if (!URL.canParse(url)) throw invalidArgument('A cookie needs an absolute URL');
   return new URL(url);
+}
+
+function isSecure(url: URL): boolean {
+  return url.protocol === 'https:' || url.protocol === 'wss:';
+}
+
+/** §5.3 step 5: such a domain has cookies for itself alone. */
+function isPublicSuffix(domain: string): boolean {
+  return !isIP(domain) && !tough().getPublicSuffix(domain, { ignoreError: true });
 }
 
 function hostOf(url: URL): string {
@@ -214,7 +277,7 @@ function parseSetCookie(text: string): CookieInit | undefined {
 /** §5.3: the cookie to store, or why there is none. */
 function cookieFrom(url: URL, init: CookieInit): Cookie | string {
   const { name, value, expires, secure = false, httpOnly = false } = init;
-  const { defaultPath, domainMatch, getPublicSuffix } = tough();
+  const { defaultPath, domainMatch } = tough();
   const host = hostOf(url);
   const path = init.path?.startsWith('/') ? init.path : defaultPath(url.pathname);
   if (!isDomain(host)) return `"${host}" is not a host`;
@@ -224,8 +287,7 @@ function cookieFrom(url: URL, init: CookieInit): Cookie | string {
   }
   let domain = init.domain?.replace(/^\./, '').toLowerCase();
   if (domain && !domainMatch(host, domain, false)) return `${host} is not within ${domain}`;
-  if (domain && (isIP(host) || !getPublicSuffix(domain, { ignoreError: true }))) {
-    // Step 5: a public suffix may set cookies for itself alone.
+  if (domain && (isIP(host) || isPublicSuffix(domain))) {
     if (domain !== host) return `${domain} is a public suffix`;
     domain = undefined;
   }

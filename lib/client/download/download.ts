@@ -5,20 +5,25 @@ import { FileSink } from '../../io/file-sink.js';
 import { store } from '../../io/store.js';
 import { ignore } from '../../io/wait.js';
 import type { Agent } from '../agent.js';
+import { checkPath } from '../call/body.js';
 import type { Request } from '../call/chain.js';
 import { IDENTITY } from '../call/fields.js';
+import { checkerFor } from '../call/option-names.js';
 import { hrefOf } from '../call/url.js';
 import type { RequestOptions } from '../options.js';
 import { Skipping } from '../response/skipping.js';
 import { Streaming } from '../response/streamed.js';
 import { isAccepted, refusing } from '../response/whole.js';
-import { begin, forget, Remnant, type Rest } from './resume.js';
+import { namesArchive, ownCodings } from './archives.js';
+import { begin, complete, Remnant, type Rest } from './resume.js';
 
 /** The options of `downloadFile`. */
 export interface DownloadOptions extends RequestOptions {
   /** Writes in place, and continues where an earlier call with `resume` stopped. */
   resume?: boolean;
 }
+
+const checkOptions = checkerFor<DownloadOptions>('downloadFile', { resume: true });
 
 /** Gives the size of the finished file. */
 export async function download(
@@ -27,9 +32,14 @@ export async function download(
   file: string,
   options: DownloadOptions | undefined,
 ): Promise<number> {
-  if (typeof file !== 'string') throw invalidArgument("A file's path must be a string");
+  checkPath(file);
   const resumes = options?.resume;
-  const request = agent.prepare(url, options, { fields: resumes ? [IDENTITY] : undefined }, ignore);
+  const unpacks = options?.decompress === true;
+  // Asked for as it is, an archive cannot be compressed a second time on its way.
+  const isArchive = !unpacks && (namesArchive(file) || namesArchive(String(url).split('#', 1)[0]));
+  const preset = { fields: resumes || isArchive ? [IDENTITY] : undefined, checkOptions };
+  const prepared = agent.prepare(url, options, preset, ignore);
+  const request = unpacks ? prepared : { ...prepared, keptCodings: ownCodings };
   try {
     if (resumes) return await resume(agent, request, file);
     const { body } = await receive(agent, request);
@@ -52,12 +62,12 @@ async function resume(agent: Agent, request: Request, file: string): Promise<num
       throw new WireError('PROTOCOL', `${peer} sent a range that was not asked for`);
     }
     const size = await save(body, () => begin(file, url, body.answer));
-    await forget(file);
+    await complete(file);
     return size;
   }
   const { offset, length } = rest;
   const count = await save(body, () => FileSink.inPlace(file, offset));
-  if (count >= length) await forget(file);
+  if (count >= length) await complete(file);
   if (count === length) return offset + length;
   const message = `${peer} sent ${count} bytes for a range of ${length}`;
   throw new WireError(count < length ? 'UNEXPECTED_EOF' : 'PROTOCOL', message);

@@ -5,7 +5,8 @@
 import fs from 'node:fs';
 import { basename, dirname, join } from 'node:path';
 import type { Fields } from '../../../parser/http/fields.js';
-import { FileSink } from '../../io/file-sink.js';
+import { parseCodings } from '../../body/codings.js';
+import { FileSink, syncFile } from '../../io/file-sink.js';
 import { fileError } from '../../io/system-error.js';
 import type { Answer } from '../call/chain.js';
 import { type Field, field } from '../call/fields.js';
@@ -95,7 +96,13 @@ export async function begin(file: string, url: string, answer: Answer): Promise<
   }
 }
 
-export async function forget(file: string): Promise<void> {
+/** The record goes only once the disk has the bytes that it stood for. */
+export async function complete(file: string): Promise<void> {
+  await syncFile(file);
+  await forget(file);
+}
+
+async function forget(file: string): Promise<void> {
   await fs.promises.rm(recordOf(file), { force: true }).catch((error) => {
     throw fileError(error, 'remove', recordOf(file));
   });
@@ -115,9 +122,9 @@ function digest(text: string): string {
   return process.getBuiltinModule('node:crypto').hash('sha256', text);
 }
 
-/** Ranges count encoded bytes, and the file holds decoded ones. */
+/** Ranges count encoded bytes, which the file may not hold, nor the server make alike twice. */
 function isEncoded(headers: Fields): boolean {
-  return (headers.get('content-encoding') ?? 'identity').toLowerCase() !== 'identity';
+  return parseCodings(headers.get('content-encoding')).length > 0;
 }
 
 function validatorOf(headers: Fields): Validator | undefined {

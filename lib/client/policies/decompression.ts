@@ -15,14 +15,15 @@ export function withDecompression(next: Send): Send {
   };
 }
 
-function decoding({ call }: Request, answer: Answer, respond: Respond): BodySink {
+function decoding(request: Request, answer: Answer, respond: Respond): BodySink {
   const codings = parseCodings(answer.codings);
-  if (codings.length === 0) return respond({ ...answer, codings: undefined });
+  const kept = codings.splice(0, request.keptCodings?.(request, answer) ?? 0).join() || undefined;
+  if (codings.length === 0) return respond({ ...answer, codings: kept });
   // Part of an encoded body cannot be decoded alone.
   const isPart = answer.status === 206 && !coversAll(answer.headers.get('content-range'));
   if (answer.size === 0 || isPart || !codings.every(isKnownCoding)) return respond(answer);
   const source = answer.flow;
-  const { maxBodyBytes: bytes = Infinity } = call.settings;
+  const { maxBodyBytes: bytes = Infinity } = request.call.settings;
   let trailers = NO_FIELDS;
   const decoder = new Decoder(
     codings,
@@ -39,7 +40,7 @@ function decoding({ call }: Request, answer: Answer, respond: Respond): BodySink
     setFlowing: (flowing) => decoder.setFlowing(flowing),
     abort: (error) => source.abort(error),
   };
-  const sink = respond({ ...answer, size: undefined, codings: undefined, flow });
+  const sink = respond({ ...answer, size: undefined, codings: kept, flow });
   return {
     write: (view) => decoder.write(view),
     end(fields) {

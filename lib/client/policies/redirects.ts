@@ -29,7 +29,8 @@ export function withRedirects(secure: boolean, next: Send): Send {
     next(request, (answer) => {
       const { call } = request;
       const { followRedirects, maxRedirects } = call.settings;
-      if (!isRedirect(answer.status) || !followRedirects || !answer.headers.has('location')) {
+      // An empty Location would lead to the same place for ever.
+      if (!isRedirect(answer.status) || !followRedirects || !answer.headers.get('location')) {
         return respond(answer);
       }
       if (count >= maxRedirects) {
@@ -60,10 +61,11 @@ function redirected(first: Request, request: Request, answer: Answer, secure: bo
     throw refusal(answer, `the body is a stream that was already read; ${advice}`);
   }
   let { fields } = first;
-  if (body === undefined) fields = fields.without(BODY_FIELDS);
+  const method = becomesGet ? 'GET' : request.method;
+  if (body !== first.body || method !== first.method) fields = fields.without(BODY_FIELDS);
   if (place.origin.href !== first.place.origin.href) fields = fields.without(ORIGIN_BOUND);
   if (place.authorization) fields = fields.with([field('Authorization', place.authorization)]);
-  return { ...request, method: becomesGet ? 'GET' : request.method, place, fields, body };
+  return { ...request, method, place, fields, body };
 }
 
 function destination(answer: Answer, secure: boolean): Place {

@@ -9,7 +9,7 @@ import { ByteQueue } from '../../io/byte-queue.js';
 import type { SecurityInfo } from '../../socket/tls/security.js';
 import type { Call } from '../call/call.js';
 import type { Answer, BodySink } from '../call/chain.js';
-import { hrefOf } from '../call/url.js';
+import { hrefOf, withoutQuery } from '../call/url.js';
 import type { HttpVersion } from '../options.js';
 
 const MAX_BODY_BYTES = 256 * 1024 * 1024;
@@ -83,11 +83,6 @@ export class HttpStatusError extends WireError {
     super('HTTP_STATUS', `${withoutQuery(response.url)} answered ${status}`);
     this.response = response;
   }
-}
-
-/** A query may hold credentials. */
-function withoutQuery(url: string): string {
-  return url.split('?', 1)[0];
 }
 
 /** Whether a helper takes this answer for what was asked. */

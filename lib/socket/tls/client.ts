@@ -1,31 +1,13 @@
 // The client's side of a TLS handshake: verification and session reuse.
 
 import { isIP } from 'node:net';
-import type { Duplex } from 'node:stream';
-import type { SecureContext, TLSSocket } from 'node:tls';
+import type { SecureContext } from 'node:tls';
+import type { Handshake } from './handshake.js';
 import { contextOptions, loading, nodeTls, type TlsOptions } from './options.js';
 import { certificateError, type SecurityInfo, securityOf } from './security.js';
 
 const MAX_CONTEXTS = 32;
 const MAX_SESSIONS = 256;
-
-/** A finished handshake. */
-export interface Secured {
-  stream: TLSSocket;
-  security: SecurityInfo;
-  resumed: boolean;
-}
-
-/**
- * Starts a handshake on `carrier`, and later calls one of the two, perhaps from inside OpenSSL.
- * There, ending the TLS socket fails and destroying it after its carrier crashes Node, so a
- * caller's code must not run until the next turn of the loop.
- */
-export type Handshake = (
-  carrier: Duplex,
-  done: (secured: Secured) => void,
-  fail: (error: unknown) => void,
-) => void;
 
 interface Context {
   context: SecureContext;
@@ -34,6 +16,8 @@ interface Context {
 }
 
 const contexts = new Map<string, Context>();
+/** The default authorities that `contexts` were made with. Node gives one list until they change. */
+let authorities: unknown;
 
 function remember<T>(cache: Map<string, T>, key: string, value: T, capacity: number): void {
   cache.delete(key);
@@ -41,9 +25,21 @@ function remember<T>(cache: Map<string, T>, key: string, value: T, capacity: num
   if (cache.size > capacity) cache.delete(cache.keys().next().value as string);
 }
 
+/** After `tls.setDefaultCACertificates`, neither an old context nor its sessions may be used. */
+function followDefaultAuthorities(): void {
+  const tls: { setDefaultCACertificates?: unknown; getCACertificates?(): unknown } = Object(
+    nodeTls(),
+  );
+  const current = tls.setDefaultCACertificates && tls.getCACertificates?.();
+  if (current !== authorities) contexts.clear();
+  authorities = current;
+}
+
 // Found by content, so that changing an options object cannot revive old trust.
 function contextFor(options: TlsOptions): Context {
-  const settings = contextOptions(options);
+  // As in curl, whatever is in `ca` is trusted, be it a root or not.
+  const settings = { ...contextOptions(options), allowPartialTrustChain: options.ca !== undefined };
+  if (options.ca === undefined) followDefaultAuthorities();
   const key = process
     .getBuiltinModule('node:crypto')
     .hash('sha256', JSON.stringify([settings, options.alpn, Boolean(options.insecure)]));

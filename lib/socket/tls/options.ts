@@ -2,7 +2,9 @@
 
 import type { SecureContextOptions, SecureVersion } from 'node:tls';
 import { invalidArgument, WireError } from '../../../parser/errors.js';
+import { optionChecker } from '../../io/arguments.js';
 import { tlsReason } from '../../io/system-error.js';
+import type { Wait } from '../../io/wait.js';
 
 /** PEM text or its bytes, not the name of a file. */
 export type Pem = string | Uint8Array;
@@ -20,7 +22,7 @@ export interface TlsIdentity {
 
 /** TLS settings, for either side. */
 export interface TlsOptions extends TlsIdentity {
-  /** The authorities to trust, in place of Node's own list. */
+  /** The authorities to trust, in place of Node's own list. A client trusts intermediates here too. */
   ca?: Pem | Pem[];
   /** Revocation lists. With any, each authority in the peer's chain needs one. */
   crl?: Pem | Pem[];
@@ -40,6 +42,27 @@ export interface TlsOptions extends TlsIdentity {
   legacy?: boolean;
 }
 
+// `startTls` takes its own three in the same object.
+const checkTlsOptions = optionChecker<TlsOptions & Wait & { isServer?: boolean }>('tls', {
+  cert: true,
+  key: true,
+  pfx: true,
+  passphrase: true,
+  ca: true,
+  crl: true,
+  servername: true,
+  sni: true,
+  alpn: true,
+  minVersion: true,
+  maxVersion: true,
+  requestCert: true,
+  insecure: true,
+  legacy: true,
+  timeoutMs: true,
+  signal: true,
+  isServer: true,
+});
+
 /** Loaded on first use: plain sockets should not pay for it. */
 export function nodeTls(): typeof import('node:tls') {
   return process.getBuiltinModule('node:tls');
@@ -56,6 +79,7 @@ function pemText(name: string, pem: Pem | Pem[] | undefined): string | undefined
 }
 
 export function contextOptions(options: TlsOptions): SecureContextOptions {
+  checkTlsOptions(options);
   const { legacy, pfx } = options;
   if ((options.cert === undefined) !== (options.key === undefined)) {
     throw invalidArgument('tls.cert and tls.key go together');

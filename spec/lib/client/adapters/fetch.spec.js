@@ -5,9 +5,9 @@ import { runInNewContext } from 'node:vm';
 import { gzipSync } from 'node:zlib';
 import ky from 'ky';
 import { CookieJar } from 'wirelathe/client';
-import { assert, suite, until } from '../../../support/harness.js';
+import { assert, fails, suite, until } from '../../../support/harness.js';
 import { reply, stall } from '../../../support/scripted-server.js';
-import { OK, pair, pieces } from '../support.js';
+import { newClient, OK, pair, pieces } from '../support.js';
 
 const test = suite('client.fetch');
 
@@ -159,6 +159,33 @@ test('ky runs on it: JSON, retries, errors, progress and timeouts', async () => 
   const onDownloadProgress = (progress) => ({ percent } = progress);
   assert.deepEqual([await api.get('a', { onDownloadProgress }).text(), percent], ['ok', 1]);
   await assert.rejects(api.get('a', { timeout: 50, retry: 0 }), { name: 'TimeoutError' });
+});
+
+test("a body that is still encoded is not of the type 'basic'", async () => {
+  const { server, client } = await pair(reply(200, gzipSync('a'), 'Content-Encoding: gzip'));
+  assert.equal((await client.fetch('/')).type, 'basic');
+  assert.equal((await newClient({ decompress: false }).fetch(server.url)).type, 'default');
+});
+
+// Last, since the clock cannot be put back.
+test('it waits 300 s, unless the client has a timeoutMs', async () => {
+  const { server, client } = await pair(stall);
+  const { now } = Object.getPrototypeOf(performance);
+  const jumpTo = async (ms) => {
+    // A short timeout makes the clock look at the time.
+    const alarm = client.request('/', { deadlineMs: 1 });
+    performance.now = () => now.call(performance) + ms;
+    await fails(alarm, 'TIMEOUT');
+  };
+  const outcome = (response) => response.catch(({ cause }) => cause.message);
+  const patient = outcome(client.fetch('/'));
+  const chosen = outcome(newClient({ timeoutMs: 20_000 }).fetch(server.url));
+  await until(() => server.requests.length === 2);
+  await jumpTo(290_000);
+  assert.match(await chosen, /after 20000 ms/);
+  assert.equal(await Promise.race([patient, 'waiting']), 'waiting');
+  await jumpTo(301_000);
+  assert.match(await patient, /after 300000 ms/);
 });
 
 test.run();

@@ -272,4 +272,29 @@ test("a GOAWAY's own code does not make a processed request look refused", async
   await fails(client.postData('/', 'x'), 'PROTOCOL');
 });
 
+for (const [name, refuse] of [
+  ['a reset', (stream) => stream.close(13)],
+  ['GOAWAY', (stream) => stream.session.goaway(13, stream.id)],
+]) {
+  test(`HTTP_1_1_REQUIRED in ${name} moves requests to HTTP/1.1`, async () => {
+    const { server, client } = await http2Pair(refuse, {}, { allowHTTP1: true });
+    server.server.on('request', (request, response) => {
+      if (request.httpVersion === '1.1') request.pipe(response);
+    });
+    const method = name === 'GOAWAY' ? 'PUT' : 'POST';
+    const send = (body) => client.request('/', { method, body });
+    const responses = [...(await Promise.all(['a', 'b'].map(send))), await send('c')];
+    assert.deepEqual(
+      responses.map((each) => `${each.version} ${each.text()}`),
+      ['1.1 a', '1.1 b', '1.1 c'],
+    );
+    assert.equal(server.sessions.length, 1);
+  });
+}
+
+test('HTTP_1_1_REQUIRED fails a request whose body is spent', async () => {
+  const { client } = await http2Pair((stream) => stream.close(13));
+  await fails(client.postData('/', pieces('a')), 'PROTOCOL', /asked for HTTP\/1.1/);
+});
+
 test.run();

@@ -224,4 +224,31 @@ test('nor is it pipelined', async () => {
   assert.equal(await client.getText('/retry', { deadlineMs: 5000 }), 'ok');
 });
 
+for (const [name, first, second] of [
+  ['an upgrade behind an upgrade', 'upgrade', 'upgrade'],
+  ['a request behind one with an Upgrade field', 'request', 'getText'],
+  ['an Upgrade field behind a request', 'getText', 'request'],
+  ['a request behind CONNECT', 'connect', 'getText'],
+]) {
+  test(`pipelining never puts ${name}`, async () => {
+    const switching = 'HTTP/1.1 101 Switching\r\nConnection: upgrade\r\nUpgrade: chat\r\n\r\n';
+    const received = [];
+    const script = async ({ headers }, socket) => {
+      await sleep(20);
+      received.push(socket.bytesRead);
+      return headers.upgrade ? switching : reply(200);
+    };
+    const { server, client } = await pair(script, { pipelining: 4, maxConnections: 1 });
+    const headers = { Upgrade: 'chat' };
+    const calls = {
+      upgrade: async () => (await client.upgrade('/', { headers })).socket.destroy(),
+      request: () => client.request('/', { headers }),
+      connect: () => client.request('/', { method: 'CONNECT' }),
+      getText: () => client.getText('/'),
+    };
+    await Promise.all([calls[first](), calls[second]()]);
+    assert.equal(received[0], server.requests[0].head.length);
+  });
+}
+
 test.run();

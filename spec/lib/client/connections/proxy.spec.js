@@ -100,7 +100,7 @@ test('each way that a proxy can fail names the proxy, and no password', async ()
 });
 
 function setEnvironment(values) {
-  for (const name of ['http_proxy', 'https_proxy', 'no_proxy'].flatMap((n) => [
+  for (const name of ['http_proxy', 'https_proxy', 'all_proxy', 'no_proxy'].flatMap((n) => [
     n,
     n.toUpperCase(),
   ])) {
@@ -161,6 +161,23 @@ test("'system' chooses by scheme for each hop, and is off by default", async () 
   await fails(newClient({ proxy: 'system' }).request(origin.url), 'INVALID_ARGUMENT', /http_proxy/);
   setEnvironment({});
   assert.equal(await newClient({ proxy: 'system' }).getText(origin.url), 'ok');
+});
+
+test("'system' falls back on all_proxy, and never goes direct for want of SOCKS", async () => {
+  const [own, all, origin] = await Promise.all(
+    ['own', 'all', 'direct'].map((text) => scripted(reply(200, text))),
+  );
+  const get = (variables) => {
+    setEnvironment(variables);
+    return newClient({ proxy: 'system' }).getText(origin.url);
+  };
+  assert.equal(await get({ ALL_PROXY: all.url }), 'all');
+  assert.equal(await get({ all_proxy: all.url, http_proxy: '', https_proxy: own.url }), 'all');
+  assert.equal(await get({ ALL_PROXY: 'socks5://127.0.0.1', http_proxy: own.url }), 'own');
+  await fails(get({ ALL_PROXY: 'socks5h://127.0.0.1' }), 'INVALID_ARGUMENT', /all_proxy .*SOCKS/);
+  await fails(() => newClient({ proxy: 'SOCKS4://127.0.0.1' }), 'INVALID_ARGUMENT', /SOCKS/);
+  assert.equal(origin.connections, 0);
+  assert.equal(await get({ ALL_PROXY: all.url, no_proxy: '127.0.0.1' }), 'direct');
 });
 
 test('tinyproxy: absolute form, CONNECT and proxy auth', { needs: [tinyproxy] }, async () => {

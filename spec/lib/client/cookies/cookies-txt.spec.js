@@ -10,14 +10,8 @@ import { run } from '../../../support/programs.js';
 const test = suite('cookies.txt');
 const curl = program('curl');
 
-// Format 1, to the byte. Users keep these files: never change this text, only add others.
-const FORMAT_1 = [
-  '# Netscape HTTP Cookie File',
-  '.example.com\tTRUE\t/\tFALSE\t4102444800\tsite\tvoilà',
-  '#HttpOnly_www.example.com\tFALSE\t/app\tTRUE\t4102444800\tlogin\t"a b"',
-  '::1\tFALSE\t/\tFALSE\t0\tempty\t',
-  '',
-].join('\n');
+// As the first release saved it. Users keep these files: never change this one, only add others.
+const FORMAT_1 = readFileSync(new URL('../fixtures/cookies-format-1.txt', import.meta.url), 'utf8');
 const lasting = { expires: new Date('2100-01-01'), session: false };
 const plain = { hostOnly: true, path: '/', secure: false, httpOnly: false };
 const COOKIES = [
@@ -94,14 +88,49 @@ const faults = [
   ['[[::1]\tFALSE\t/\tFALSE\t0\ta\tsecret', /domain/],
   ['.\tFALSE\t/\tFALSE\t0\ta\tsecret', /domain/],
   ['a.test\tFALSE\t/\tFALSE\t0\ta\tsecret\0', /forbidden character/],
+  ['a.test\tFALSE\t/\tFALSE\t-1\ta\tsecret', /time in seconds/],
+  ['a.test\tFALSE\t/\tFALSE\t0\t\tsecret', /name is empty/],
 ];
-test('names the line that it cannot read, without quoting it', async () => {
-  for (const [line, cause] of faults) {
-    const error = await fails(CookieJar.load(fileOf(`${windows}${line}`)), 'DECODE', cause);
-    assert.match(error.message, /line 5 of .*cookies\.txt/);
+test('skips and lists each line that it cannot read, without quoting it', async () => {
+  for (const [bad, cause] of faults) {
+    const jar = await CookieJar.load(fileOf(windows.replace(/^.*\r\n(.*\r\n)/, `\n$1\n${bad}\n`)));
+    assert.deepEqual([...jar], COOKIES);
+    const [{ line, reason }, ...others] = jar.skipped;
+    assert.deepEqual([line, others], [4, []]);
+    assert.match(reason, cause);
+    assert.doesNotMatch(reason, /secret/);
+  }
+  const onlyBad = await CookieJar.load(fileOf('# Netscape HTTP Cookie File\nbad\n'));
+  assert.equal(onlyBad.skipped.length, 1);
+});
+
+test('refuses a file of another kind', async () => {
+  const others = [
+    '[{"name":"a","value":"secret"}]',
+    'a=secret; b=2',
+    '#LWP-Cookies-2.0\nSet-Cookie3: a=secret',
+    'a\tb\tc\td\te\tf\tsecret',
+  ];
+  for (const content of others) {
+    const error = await fails(
+      CookieJar.load(fileOf(content)),
+      'DECODE',
+      /line \d .*not a cookies.txt/,
+    );
     assert.doesNotMatch(error.message, /secret/);
   }
   await fails(CookieJar.load(join(tempDir(), 'none')), 'FILE', /no such file/);
+});
+
+test('a line for a public suffix reaches no site under it', async () => {
+  const domains = ['co.uk', 'com', 'github.io', 'localhost', 'shop.co.uk'];
+  const lines = domains.map((domain) => `.${domain}\tTRUE\t/\tFALSE\t0\t${domain}\t1\n`);
+  const jar = await CookieJar.load(fileOf(lines.join('')));
+  const hosts = ['a.co.uk', 'a.com', 'a.github.io', 'localhost', 'www.shop.co.uk'];
+  assert.deepEqual(
+    hosts.map((host) => jar.headerFor(`http://${host}/`)),
+    ['', '', '', 'localhost=1', 'shop.co.uk=1'],
+  );
 });
 
 test('a save on a full disk leaves the old file', { needs: [linux] }, async () => {

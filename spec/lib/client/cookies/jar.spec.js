@@ -135,4 +135,40 @@ test('past maxCookies, the site that floods loses its own oldest', () => {
   );
 });
 
+test('plain HTTP can neither set, replace, shadow nor delete a Secure cookie', () => {
+  const jar = new CookieJar();
+  jar.store('https://www.a.test/', ['id=y; Secure', 'wide=y; Secure; Domain=a.test; Path=/app']);
+  const attempts = [
+    'id=x',
+    'id=; Max-Age=0',
+    'id=x; Path=/deep',
+    'id=x; Domain=a.test',
+    'new=x; Secure',
+    'wide=x; Path=/app',
+  ];
+  jar.store('http://www.a.test/', attempts);
+  assert.deepEqual(
+    [...jar].map(({ value }) => value),
+    ['y', 'y'],
+  );
+  jar.store('http://www.a.test/', 'wide=above; Path=/');
+  jar.store('http://other.a.test/', 'id=beside');
+  assert.equal([...jar].length, 4);
+});
+
+test('plain HTTP may use the name once the Secure cookie is gone', () => {
+  const ends = [
+    (jar) => jar.store('https://a.test/', 'id=z'),
+    (jar) => jar.store('https://a.test/', 'id=; Secure; Max-Age=0'),
+    (jar) => jar.clear(),
+  ];
+  for (const end of ends) {
+    const jar = new CookieJar();
+    jar.store('https://a.test/', 'id=y; Secure');
+    end(jar);
+    jar.store('http://a.test/', 'id=x');
+    assert.equal(jar.headerFor('https://a.test/'), 'id=x');
+  }
+});
+
 test.run();

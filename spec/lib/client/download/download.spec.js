@@ -1,13 +1,16 @@
 // downloadFile, and resuming it without ever splicing two resources.
 
+import { hash } from 'node:crypto';
 import {
   appendFileSync,
   mkdirSync,
   readdirSync,
   readFileSync,
   renameSync,
+  statSync,
   writeFileSync,
 } from 'node:fs';
+import { join } from 'node:path';
 import { gzipSync } from 'node:zlib';
 import { limitedCommand, linux, root } from '../../../support/faults.js';
 import { assert, fails, suite, until } from '../../../support/harness.js';
@@ -160,6 +163,68 @@ test('resume into a folder fails, and leaves no record', async () => {
   mkdirSync(file);
   await fails(client.downloadFile('/', file, RESUME), 'FILE', /directory/);
   assert.deepEqual(readdirSync(folder), ['file.bin']);
+});
+
+test('resume continues from a record of the first release', async () => {
+  const { server, client } = await pair(part('4-9/10', '456789', TAG));
+  const { folder, file } = tempFile('0123');
+  // A record names its file's inode and its URL, which are others now.
+  const record = readFileSync(
+    new URL('../fixtures/format-1.resume', import.meta.url),
+    'utf8',
+  ).replace(
+    hash('sha256', '2171635 http://127.0.0.1:43909/file.bin'),
+    hash('sha256', `${statSync(file).ino} ${server.url}/file.bin`),
+  );
+  writeFileSync(join(folder, '.file.bin.resume'), record);
+  assert.equal(await client.downloadFile('/file.bin', file, RESUME), 10);
+  assert.deepEqual([readFileSync(file, 'utf8'), readdirSync(folder)], ['0123456789', ['file.bin']]);
+});
+
+const ARCHIVE = gzipSync('a tar');
+const labelled = (...fields) => reply(200, ARCHIVE, 'Content-Encoding: gzip', ...fields);
+for (const [name, path, script, options, fileName] of [
+  ['its URL says so', '/a.tar.gz?v=1#top', labelled()],
+  ["its file's name says so", '/latest', labelled(), {}, 'a.TGZ'],
+  ['its type says so', '/latest', labelled('Content-Type: application/x-gzip')],
+  [
+    'its offered name says so',
+    '/latest',
+    labelled('Content-Disposition: attachment; filename="a b.tar.gz"'),
+  ],
+  ['a redirect says so', '/latest', [reply(302, '', 'Location: /a.tar.gz?key=1'), labelled()]],
+  ['we asked for identity', '/data', labelled(), { headers: { 'Accept-Encoding': 'identity' } }],
+  ['it may be resumed', '/data', labelled(), RESUME],
+  [
+    'it was compressed again',
+    '/latest',
+    reply(200, gzipSync(ARCHIVE), 'Content-Encoding: gzip, gzip', 'Content-Type: application/gzip'),
+  ],
+  [
+    'the server would compress it again',
+    '/a.tar.gz',
+    ({ headers }) =>
+      headers['accept-encoding'].includes('gzip')
+        ? reply(200, gzipSync(ARCHIVE), 'Content-Encoding: gzip')
+        : reply(200, ARCHIVE),
+  ],
+]) {
+  test(`an archive is saved as published if ${name}`, async () => {
+    const { client } = await pair(script);
+    const { file } = tempFile(undefined, fileName);
+    assert.equal(await client.downloadFile(path, file, options), ARCHIVE.length);
+    assert.deepEqual(readFileSync(file), ARCHIVE);
+  });
+}
+
+test('other files, error pages and decompress: true are still decoded', async () => {
+  const missing = reply(404, ARCHIVE, 'Content-Encoding: gzip');
+  const { client } = await pair([labelled('Content-Type: application/x-tar'), labelled(), missing]);
+  const { file } = tempFile();
+  assert.equal(await client.downloadFile('/a.tar?from=b.gz', file), 5);
+  assert.equal(await client.downloadFile('/a.tar.gz', file, { decompress: true }), 5);
+  const { response } = await fails(client.downloadFile('/a.tar.gz', file), 'HTTP_STATUS');
+  assert.equal(response.text(), 'a tar');
 });
 
 test.run();

@@ -152,4 +152,24 @@ test("a redirect's body is read for its connection's sake only while it is small
   assert.deepEqual([await client.getText('/'), server.connections], ['ok', 2]);
 });
 
+test('an empty Location is not followed', async () => {
+  for (const location of ['Location:', 'Location:  ']) {
+    const { server, client } = await pair(reply(302, 'here', location));
+    const response = await client.request('/');
+    assert.deepEqual([response.status, response.text(), server.requests.length], [302, 'here', 1]);
+  }
+});
+
+test('a POST without a body keeps its fields for as long as it stays a POST', async () => {
+  const moved = (status) => reply(status, '', 'Location: /next');
+  const { server, client } = await pair([...[307, 308, 302, 307].map(moved), reply(200)]);
+  await client.request('/', { method: 'POST', headers: { 'Content-Type': 'a/b' } });
+  assert.deepEqual(
+    server.requests.map(({ method, headers }) =>
+      [method, headers['content-length'], headers['content-type']].join(),
+    ),
+    ['POST,0,a/b', 'POST,0,a/b', 'POST,0,a/b', 'GET,,', 'GET,,'],
+  );
+});
+
 test.run();
