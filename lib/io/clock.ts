@@ -1,9 +1,8 @@
 // The one clock behind every timeout: a heap of deadlines under a single Node timer.
 // Pushing a deadline back only stores a number, so a busy connection can do it on every read.
 
-import { performance } from 'node:perf_hooks';
 import { detached } from './context.js';
-import { afterPoll, alarmFor } from './loop.js';
+import { afterPoll, alarmFor, now } from './loop.js';
 import { type Turn, thisTurn } from './turn.js';
 
 const LONGEST_DELAY_MS = 2 ** 31 - 1;
@@ -17,10 +16,7 @@ const heap: Timer[] = [];
 const ringIn = alarmFor(ring);
 let alarmAt = Infinity;
 
-/** Milliseconds on a clock that never goes back. */
-export function now(): number {
-  return performance.now();
-}
+export { now };
 
 /** A reusable timeout. It never keeps the process alive. */
 export class Timer {

@@ -2,11 +2,17 @@
 // global timers, and a socket that waited on a fake one would hang for good.
 
 import { Socket } from 'node:net';
+import { performance } from 'node:perf_hooks';
 import timers from 'node:timers';
 import { scheduler } from 'node:timers/promises';
 
 const { setImmediate, clearImmediate } = timers;
 const SETTLED = Promise.resolve();
+
+/** Milliseconds on a clock that never goes back. A fake hides the prototype's, and leaves it be. */
+export const now: () => number = (Object.getPrototypeOf(performance).now ?? performance.now).bind(
+  performance,
+);
 
 /** node:timers is faked too, if that was done before this module was loaded. */
 function isImmediateReal(): boolean {

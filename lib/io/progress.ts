@@ -1,6 +1,7 @@
 // Throttled progress reports for one transfer.
 
 import { callbackError, invalidArgument } from '../../parser/errors.js';
+import type { OptionNames } from './arguments.js';
 import { now } from './clock.js';
 import { Context } from './context.js';
 import type { Wait } from './wait.js';
@@ -22,6 +23,12 @@ export interface Transfer extends Wait {
   /** Called about ten times a second, and with the full count at the end. */
   onProgress?(progress: Progress): void;
 }
+
+export const TRANSFER_NAMES: OptionNames<Transfer> = {
+  timeoutMs: true,
+  signal: true,
+  onProgress: true,
+};
 
 const INTERVAL_MS = 100;
 

@@ -1,11 +1,10 @@
 // One turn of the event loop. At its end every small read is delivered, then every small write is
 // sent, and only then does a peer's silence begin.
 
-import { performance } from 'node:perf_hooks';
-import { atTurnEnd } from './loop.js';
+import { atTurnEnd, now } from './loop.js';
 
 export class Turn {
-  readonly startedAt = performance.now();
+  readonly startedAt = now();
   endedAt = Infinity;
   /** How many handlers have started in it. */
   handlers = 0;
@@ -30,5 +29,5 @@ function end(): void {
   const turn = current as Turn;
   current = undefined;
   turnWork.send();
-  turn.endedAt = performance.now();
+  turn.endedAt = now();
 }

@@ -1,6 +1,6 @@
 // Ends an operation when it has been silent for too long or its signal fires.
 
-import { invalidArgument, WireError } from '../../parser/errors.js';
+import { invalidArgument, WireError, wrongValue } from '../../parser/errors.js';
 import { now, Timer } from './clock.js';
 
 /** How long an operation may wait, and how to call it off. */
@@ -17,7 +17,7 @@ export const DEFAULT_TIMEOUT_MS = 20_000;
 export function durationOption(name: string, value: number | undefined, fallback: number): number {
   if (value === undefined) return fallback;
   if (typeof value === 'number' && value > 0) return value;
-  throw invalidArgument(`${name} must be above 0 (Infinity for no limit), not ${String(value)}`);
+  throw wrongValue(name, 'above 0 (Infinity for no limit)', value);
 }
 
 /** `doing` completes "while ...", and names the phase and the peer. */

@@ -1,5 +1,10 @@
 // One client's connection: feeds the parser, runs one exchange at a time, and keeps the time.
 // Pipelined requests wait, unparsed, in the socket's buffer, which is what bounds their queue.
+//
+// Its state is the answer to three questions:
+//   #life      open --linger--> lingering, and either --#leave--> gone (closed, or handed over)
+//   #awaiting  one of WAITS, or nothing. After every event, `update` picks it from the exchange
+//   #input     stopped --#consume--> consuming <--#feed--> feeding. Blocked input stops again
 
 import { ParseError, type WireError } from '../../parser/errors.js';
 import type { Fields } from '../../parser/http/fields.js';
@@ -7,81 +12,58 @@ import { RequestParser } from '../../parser/http/request.js';
 import type { Handlers, RequestHead } from '../../parser/http/types.js';
 import { faultInHead } from '../body/check-head.js';
 import { Timer } from '../io/clock.js';
-import type { Context } from '../io/context.js';
 import { soon, turnEnd } from '../io/loop.js';
 import { ignore, timeoutError } from '../io/wait.js';
 import { formatAddress } from '../socket/address.js';
 import type { Socket } from '../socket/socket.js';
-import { Exchange, type Handler } from './exchange.js';
+import { Exchange, type ExchangeOwner, type ServerContext } from './exchange.js';
 import { blameClient, clientFault } from './faults.js';
-import type { ServerRequest } from './request/request.js';
 import { refusalOf } from './response/reply-head.js';
-import type { Settings } from './settings.js';
+import { type ConnectionWait, WAITS } from './waits.js';
 
 /** After this many requests from one read, other connections get a turn. */
 const REQUESTS_PER_TURN = 1024;
-/** When the server closes, a new connection's first request may be on its way. */
-const FIRST_REQUEST_MS = 200;
 
-/** What a connection needs from its server. */
-export interface Host {
-  readonly settings: Settings;
-  readonly handler: Handler;
-  readonly isClosing: boolean;
-  /** That of the call to `serve`. */
-  readonly context: Context;
-  report(error: Error, request: ServerRequest | undefined): void;
+export interface ConnectionOwner extends ServerContext {
   forget(connection: Connection): void;
 }
 
-/** What the connection is waiting for, and so what its timer means. */
-type Phase =
-  | 'first request'
-  | 'next request'
-  | 'rest of head'
-  | 'handler'
-  | 'rest of body' // the reply is complete, and the handler may still read
-  | 'skipped body'
-  | 'client to close' // our side is ended, and what arrives is dropped
-  | 'nothing'; // closed, or upgraded and no longer ours
-
-export class Connection implements Handlers<RequestHead> {
+export class Connection implements Handlers<RequestHead>, ExchangeOwner {
   readonly #parser: RequestParser;
   readonly #timer = new Timer(this);
-  #phase: Phase = 'first request';
+  #life: 'open' | 'lingering' | 'gone' = 'open';
+  #awaiting: ConnectionWait | undefined;
+  #input: 'stopped' | 'consuming' | 'feeding' = 'stopped';
   #exchange: Exchange | undefined;
+  /** Parsing waits for this: for the client to take earlier replies, or for its next turn. */
+  #heldFor: Promise<void> | undefined;
   #requestsThisTurn = 0;
   #writtenAtLastLook = 0;
-  #isConsuming = false;
-  #isFeeding = false;
-  /** Parsing waits for the client to take earlier replies, or for its next turn. */
-  #isHeld = false;
   #hasUnparsed = false;
   #isWatched = false;
   /** The client has ended its side. It may have left, or it may be waiting for its answers. */
   #hasClientEnded = false;
 
   constructor(
-    readonly host: Host,
+    readonly server: ConnectionOwner,
     readonly socket: Socket,
     readonly id: number,
   ) {
-    this.#parser = new RequestParser(this, host.settings.parser);
+    this.#parser = new RequestParser(this, server.settings.parser);
   }
 
   open(): void {
-    this.#timer.start(this.host.settings.headTimeoutMs);
+    this.#wait(WAITS.firstRequest);
     this.#consume();
   }
 
-  /** The client, for messages. */
   describe(): string {
     const { remote } = this.socket;
     return remote.address === '' ? `client ${this.id}` : formatAddress(remote);
   }
 
   onHead(head: RequestHead): void {
-    this.#phase = 'handler';
+    this.#wait(undefined);
     this.#exchange = new Exchange(this, head);
     const fault = faultInHead(head);
     if (fault) throw clientFault(fault.status, fault.code, fault.message);
@@ -93,9 +75,9 @@ export class Connection implements Handlers<RequestHead> {
 
   onEnd(trailers: Fields): void {
     const exchange = this.#exchange as Exchange;
-    exchange.onReceived(trailers);
+    exchange.onReceived(trailers, this.#parser.isFollowed);
     if (++this.#requestsThisTurn === REQUESTS_PER_TURN) this.#hold(turnEnd());
-    if (exchange.isAnswered && !exchange.closes && !this.#isHeld) {
+    if (exchange.isAnswered && !exchange.closes && !this.#heldFor) {
       this.#exchange = undefined;
       this.#parser.resume(); // declines an upgrade
     } else {
@@ -104,61 +86,74 @@ export class Connection implements Handlers<RequestHead> {
   }
 
   onTimeout(): void {
-    const { headTimeoutMs, timeoutMs } = this.host.settings;
-    const reading = `reading a request from ${this.describe()}`;
-    const phase = this.#phase;
-    if (phase === 'rest of head') {
-      this.refuse(blameClient(timeoutError(reading, headTimeoutMs, 'headTimeoutMs'), 408));
-    } else if (phase === 'rest of body') {
-      this.#exchange?.body.fail(blameClient(timeoutError(reading, timeoutMs), 408));
-      this.linger();
-    } else if (phase === 'skipped body') {
-      this.linger();
-    } else if (phase !== 'handler') {
-      this.#close();
-    } else if (this.socket.bytesWritten > this.#writtenAtLastLook) {
-      this.#limitSilence();
-    } else {
-      this.destroy(this.#leftError());
+    const { socket } = this;
+    const wait = this.#awaiting as ConnectionWait;
+    const late = (option?: string): WireError => {
+      const doing = `reading a request from ${this.describe()}`;
+      return blameClient(timeoutError(doing, wait.ms(this.server.settings), option), 408);
+    };
+    switch (wait.onExpiry) {
+      case 'close':
+        this.#close();
+        break;
+      case 'refuse head':
+        this.refuse(late('headTimeoutMs'));
+        break;
+      case 'fail body':
+        this.#exchange?.body.fail(late());
+        this.linger();
+        break;
+      case 'skip body':
+        this.#skipBody(this.#exchange as Exchange);
+        this.update();
+        break;
+      case 'linger':
+        this.linger();
+        break;
+      case 'cut if silent':
+        // Bytes that wait for the client have a timeout of their own.
+        if (socket.bytesWritten > this.#writtenAtLastLook || socket.hasUnsent)
+          this.#limitSilence(wait);
+        else this.destroy(this.#leftError());
     }
   }
 
-  /** Stops parsing until the client has taken what is queued for it. */
-  holdUntilSent(): void {
-    if (!this.#isHeld) this.#hold(this.socket.flush());
+  holdUntilSent(): Promise<void> {
+    const sent = this.socket.flush();
+    this.#hold(sent);
+    return sent;
   }
 
-  /** Moves on after any change in the exchange. */
   update(): void {
-    if (this.#isFeeding || this.#phase === 'nothing') return;
-    if (this.#phase !== 'client to close') this.#chooseWait();
-    if (this.#isConsuming || this.socket.ended || this.#isBlocked) return;
+    if (this.#input === 'feeding' || this.#life === 'gone') return;
+    if (this.#life === 'open') this.#chooseWait();
+    if (this.#input === 'consuming' || this.socket.ended || this.#isBlocked) return;
     // Not from here: the next handler should not run inside the last one's call.
-    this.#isConsuming = true;
+    this.#input = 'consuming';
     soon(() => this.#consume());
   }
 
   /** Answers a request that no handler has seen, and closes. */
   refuse(error: WireError): void {
-    this.socket.enqueue(refusalOf(error, this.#exchange?.head.method), 'latin1');
+    const exchange = this.#exchange;
     this.#exchange = undefined;
+    if (exchange) exchange.refuse(error);
+    else this.socket.enqueue(refusalOf(error), 'latin1');
     this.linger();
-    this.host.report(error, undefined);
+    this.server.report(error, undefined);
   }
 
-  /**
-   * Ends our side and reads on for a while (RFC 9112 §9.6): closing on unread bytes would send a
-   * reset, which can destroy the answer before the client has read it.
-   */
+  // Closing on unread bytes would send a reset, which can destroy the answer before the client has
+  // read it (RFC 9112 §9.6).
   linger(): void {
-    if (this.#phase === 'nothing' || this.#phase === 'client to close') return;
-    this.#phase = 'client to close';
-    this.#timer.suspend();
+    if (this.#life !== 'open') return;
+    this.#life = 'lingering';
+    this.#wait(undefined);
     if (this.#exchange?.isReceived === false) this.#exchange.body.drop();
     const onEnded = (): void => {
-      if (this.#phase === 'nothing') return;
+      if (this.#life === 'gone') return;
       if (this.socket.ended) this.#close();
-      else this.#timer.start(this.host.settings.drainMs);
+      else this.#wait(WAITS.clientToClose);
     };
     this.#watch();
     this.socket.end().then(onEnded, (error) => this.destroy(error));
@@ -167,50 +162,47 @@ export class Connection implements Handlers<RequestHead> {
 
   /** The server is closing: take no request after the one that is under way. */
   shutDown(): void {
-    if (this.#phase === 'first request') this.#timer.start(FIRST_REQUEST_MS);
+    if (this.#awaiting === WAITS.firstRequest) this.#wait(WAITS.lastChance);
     else this.update();
   }
 
-  /** Gives the socket up for another protocol. It counts as a connection until it closes. */
-  release(): Socket {
-    this.#finish();
+  handOver(): Socket {
+    this.#leave();
     this.socket.stopConsuming();
     return this.socket;
   }
 
-  /** Closes now. The reset keeps a body that runs until the close from looking whole. */
   destroy(error: WireError): void {
-    const exchange = this.#exchange;
-    const wasInHead = this.#phase === 'rest of head';
+    const wasInHead = this.#awaiting === WAITS.restOfHead;
     blameClient(error, 400);
-    this.#finish();
-    exchange?.onLost(error);
+    this.#leave();
+    this.#exchange?.onLost(error);
     this.socket.destroy({ reset: true });
-    if (wasInHead) this.host.report(error, undefined);
+    if (wasInHead) this.server.report(error, undefined);
   }
 
   get #isBlocked(): boolean {
-    if (this.#phase === 'client to close') return false;
-    return this.#isHeld || this.#phase === 'nothing' || this.#exchange?.blocksReading === true;
+    if (this.#life !== 'open') return this.#life === 'gone';
+    return this.#heldFor !== undefined || this.#exchange?.blocksReading === true;
   }
 
   #consume(): void {
-    if (this.#phase === 'nothing') return;
-    this.#isConsuming = true;
+    if (this.#life === 'gone') return;
+    this.#input = 'consuming';
     // The sink keeps this context, and each handler gets a copy of it.
-    this.host.context
+    this.server.context
       .runInAsyncScope(() => this.socket.consume((view) => this.#feed(view)))
       .then(
         () => this.#onStopped(),
-        (error) => this.#phase === 'nothing' || this.destroy(error),
+        (error) => this.#onFailed(error),
       );
   }
 
   #feed(view: Buffer): number {
-    if (this.#phase === 'client to close') return view.length;
+    if (this.#life === 'lingering') return view.length;
     if (this.#isBlocked) return 0;
     let taken = view.length;
-    this.#isFeeding = true;
+    this.#input = 'feeding';
     this.#requestsThisTurn = 0;
     try {
       this.#parser.resume();
@@ -220,25 +212,28 @@ export class Connection implements Handlers<RequestHead> {
     } catch (error) {
       this.#onBadRequest(error as WireError);
     }
-    this.#isFeeding = false;
+    this.#input = 'consuming';
     this.#hasUnparsed = taken < view.length;
     this.update();
     return taken;
   }
 
   #onStopped(): void {
-    this.#isConsuming = false;
-    if (this.#phase === 'nothing') return;
+    this.#input = 'stopped';
+    if (this.#life === 'gone') return;
     this.#watch();
-    if (this.socket.ended && this.#phase !== 'client to close') {
+    if (this.socket.ended && this.#life === 'open') {
       try {
         this.#parser.finish();
       } catch (error) {
         this.#onBadRequest(error as WireError);
       }
-      this.#hasClientEnded = true;
     }
     this.update();
+  }
+
+  #onFailed(error: WireError): void {
+    if (this.#life !== 'gone') this.destroy(error);
   }
 
   #onBadRequest(error: WireError): void {
@@ -247,77 +242,78 @@ export class Connection implements Handlers<RequestHead> {
     else this.refuse(error);
   }
 
-  /** A handler that never answers must not keep the connection of a client that has left. */
-  #limitSilence(): void {
-    const { keepAliveMs, timeoutMs } = this.host.settings;
-    this.#writtenAtLastLook = this.socket.bytesWritten;
-    this.#timer.start(Math.max(keepAliveMs, timeoutMs));
-  }
-
   #chooseWait(): void {
     const exchange = this.#exchange;
-    const { settings } = this.host;
-    if (exchange === undefined) {
-      this.#awaitRequest();
-    } else if (!exchange.isAnswered) {
-      this.#awaitHandler(exchange);
-    } else if (exchange.isReceived) {
-      this.#retire(exchange);
-    } else if (exchange.mayReadBody) {
-      this.#wait('rest of body', settings.timeoutMs);
-    } else if (!exchange.skipBody()) {
-      this.linger();
-    } else if (this.#phase !== 'skipped body') {
-      this.#wait('skipped body', settings.drainMs);
+    if (exchange === undefined) this.#awaitRequest();
+    else if (!exchange.isAnswered) this.#awaitHandler(exchange);
+    else if (exchange.isReceived) this.#retire(exchange);
+    else if (exchange.reader === 'active') this.#wait(WAITS.restOfBody);
+    else if (exchange.reader === 'idle') this.#keepWaiting(WAITS.idleReader);
+    else this.#skipBody(exchange);
+  }
+
+  #awaitRequest(): void {
+    const awaiting = this.#awaiting;
+    const isNew = awaiting === WAITS.firstRequest || awaiting === WAITS.lastChance;
+    if (this.#heldFor || this.#hasUnparsed || this.socket.buffered > 0) {
+      if (awaiting !== WAITS.restOfHead) this.#wait(undefined);
+    } else if (!this.#parser.idle) {
+      this.#keepWaiting(WAITS.restOfHead);
+    } else if (this.socket.ended || (this.server.isClosing && !isNew)) {
+      this.#close();
+    } else if (!isNew) {
+      this.#keepWaiting(WAITS.nextRequest);
     }
+  }
+
+  #awaitHandler(exchange: Exchange): void {
+    if (!this.#hasClientEnded) return;
+    const isStream = this.server.isClosing && exchange.reply.hasBegun;
+    const wait = isStream ? WAITS.silentStream : WAITS.silentHandler;
+    if (this.#awaiting !== wait) this.#limitSilence(wait);
+    if (exchange.departure === undefined) exchange.onClientEnded(this.#leftError());
   }
 
   #retire(exchange: Exchange): void {
     if (!exchange.closes) {
       this.#exchange = undefined;
       this.#awaitRequest();
-    } else if (exchange.isLast && !this.#hasUnparsed && !this.#isHeld) {
+    } else if (exchange.isLast && !this.#hasUnparsed && !this.#heldFor) {
       this.#close();
     } else {
       this.linger();
     }
   }
 
-  #awaitHandler(exchange: Exchange): void {
-    if (!this.#hasClientEnded) {
-      this.#timer.suspend();
-    } else if (exchange.departure === undefined) {
-      this.#limitSilence();
-      exchange.onClientEnded(this.#leftError());
-    }
+  #skipBody(exchange: Exchange): void {
+    if (exchange.skipBody()) this.#keepWaiting(WAITS.skippedBody);
+    else this.linger();
   }
 
-  #awaitRequest(): void {
-    const { settings, isClosing } = this.host;
-    const phase = this.#phase;
-    if (this.#isHeld || this.#hasUnparsed || this.socket.buffered > 0) {
-      if (phase !== 'rest of head') this.#timer.suspend();
-    } else if (!this.#parser.idle) {
-      if (phase !== 'rest of head') this.#wait('rest of head', settings.headTimeoutMs);
-    } else if (this.socket.ended || (isClosing && phase !== 'first request')) {
-      this.#close();
-    } else if (phase !== 'next request' && phase !== 'first request') {
-      this.#wait('next request', settings.keepAliveMs);
-    }
+  #limitSilence(wait: ConnectionWait): void {
+    this.#writtenAtLastLook = this.socket.bytesWritten;
+    this.#wait(wait);
   }
 
-  #wait(phase: Phase, timeoutMs: number): void {
-    this.#phase = phase;
-    this.#timer.start(timeoutMs);
+  /** Starts a wait, or its time again. */
+  #wait(wait: ConnectionWait | undefined): void {
+    this.#awaiting = wait;
+    if (wait === undefined) this.#timer.suspend();
+    else this.#timer.startSilence(wait.ms(this.server.settings));
   }
 
-  #hold(until: Promise<unknown>): void {
-    this.#isHeld = true;
+  /** For a wait that has one time in all. */
+  #keepWaiting(wait: ConnectionWait): void {
+    if (this.#awaiting !== wait) this.#wait(wait);
+  }
+
+  #hold(until: Promise<void>): void {
+    this.#heldFor = until;
     const onDone = (): void => {
-      this.#isHeld = false;
+      if (this.#heldFor === until) this.#heldFor = undefined;
       this.update();
     };
-    until.then(onDone, (error) => this.#phase === 'nothing' || this.destroy(error));
+    until.then(onDone, (error) => this.#onFailed(error));
   }
 
   /** Out of push mode, the end of the connection has to be looked out for. */
@@ -328,19 +324,21 @@ export class Connection implements Handlers<RequestHead> {
       this.#hasClientEnded = true;
       this.update();
     });
-    this.socket.closed.then(() => this.#phase === 'nothing' || this.destroy(this.#leftError()));
+    this.socket.closed.then(() => this.#life === 'gone' || this.destroy(this.#leftError()));
   }
 
   #close(): void {
-    this.#finish();
+    this.#leave();
     this.socket.close().catch(ignore);
   }
 
-  #finish(): void {
-    if (this.#phase === 'nothing') return;
-    this.#phase = 'nothing';
+  /** It counts as a connection until its socket has closed. */
+  #leave(): void {
+    if (this.#life === 'gone') return;
+    this.#life = 'gone';
+    this.#wait(undefined);
     this.#timer.stop();
-    this.socket.closed.then(() => this.host.forget(this));
+    this.socket.closed.then(() => this.server.forget(this));
   }
 
   #leftError(): WireError {

@@ -1,20 +1,56 @@
 // One request and its reply: runs the handler, and sees that every failure gets an answer.
 
-import { callbackError, isError, type WireError } from '../../parser/errors.js';
+import { callbackError, isError, WireError } from '../../parser/errors.js';
 import type { Fields } from '../../parser/http/fields.js';
 import type { RequestHead } from '../../parser/http/types.js';
+import { Context } from '../io/context.js';
 import { atTurnEnd } from '../io/loop.js';
-import type { Connection } from './connection.js';
+import { ignore } from '../io/wait.js';
+import { beforeHandler } from '../socket/link/batch.js';
+import type { Socket } from '../socket/socket.js';
+import { type Completion, hasSubscribers, Observation } from './observation.js';
 import { Intake, type Supplier } from './request/intake.js';
-import { ServerRequest } from './request/request.js';
-import { Reply } from './response/reply.js';
+import { type RequestSource, ServerRequest } from './request/request.js';
+import { Reply, type ReplyOwner } from './response/reply.js';
 import { ServerResponse } from './response/response.js';
 import type { Settings } from './settings.js';
 
 /** Answers one request, now or later. If it throws or rejects, the server answers for it. */
 export type Handler = (request: ServerRequest, response: ServerResponse) => void | Promise<void>;
 
-export class Exchange implements Supplier {
+/** What the connections of one server share. */
+export interface ServerContext {
+  readonly settings: Settings;
+  readonly handler: Handler;
+  readonly isClosing: boolean;
+  /** That of the call to `serve`. */
+  readonly context: Context;
+  readonly onResponse: ((done: Completion) => void) | undefined;
+  report(error: Error, request: ServerRequest | undefined): void;
+}
+
+/** What an exchange needs from its connection. */
+export interface ExchangeOwner {
+  readonly server: ServerContext;
+  readonly socket: Socket;
+  readonly id: number;
+  /** The client, for messages. */
+  describe(): string;
+  /** Moves on after any change in the exchange. */
+  update(): void;
+  /** Stops parsing until the client has taken what is queued for it. */
+  holdUntilSent(): Promise<void>;
+  /** Ends our side, and drops what arrives for a while. */
+  linger(): void;
+  /** Gives the socket up for another protocol. */
+  handOver(): Socket;
+  /** Closes now. The reset keeps a body that runs until the close from looking whole. */
+  destroy(error: WireError): void;
+}
+
+let hasWarnedOfResult = false;
+
+export class Exchange implements Supplier, RequestSource, ReplyOwner {
   readonly request: ServerRequest;
   readonly reply: Reply;
   /** The whole request has arrived. */
@@ -25,24 +61,38 @@ export class Exchange implements Supplier {
   closes = false;
   /** Why the signal has fired, or would have. */
   departure: WireError | undefined;
+  readonly #connection: ExchangeOwner;
+  readonly #observation: Observation | undefined;
   #handler: 'waiting' | 'running' | 'returned' = 'waiting';
+  /** Another request came in the same read. */
+  #isFollowed = false;
   #body: Intake | undefined;
   #isInvited = false;
   #abort: AbortController | undefined;
   /** A failure that the handler has been given, and may or may not answer. */
-  #lapse: Error | undefined;
+  #failedCall: Error | undefined;
   #reported: Error | undefined;
 
   constructor(
-    readonly connection: Connection,
+    connection: ExchangeOwner,
     readonly head: RequestHead,
   ) {
+    this.#connection = connection;
     this.request = new ServerRequest(this);
     this.reply = new Reply(this);
+    if (connection.server.onResponse || hasSubscribers()) this.#observation = new Observation();
   }
 
   get settings(): Settings {
-    return this.connection.host.settings;
+    return this.#connection.server.settings;
+  }
+
+  get socket(): Socket {
+    return this.#connection.socket;
+  }
+
+  get clientId(): number {
+    return this.#connection.id;
   }
 
   get body(): Intake {
@@ -74,24 +124,34 @@ export class Exchange implements Supplier {
     return this.isReceived || (this.#body?.isFull ?? false);
   }
 
-  get mayReadBody(): boolean {
+  /** Once the reply is complete: whether anybody still wants the rest of the body. */
+  get reader(): 'active' | 'idle' | 'none' {
     const { body } = this;
-    return body.isBeingRead || (body.isUntouched && this.#handler === 'running');
+    const isRunning = this.#handler === 'running';
+    if (!body.isBeingRead) return body.isUntouched && isRunning ? 'active' : 'none';
+    if (isRunning || !body.isBeingIterated || !body.isFull) return 'active';
+    // An iterator that was dropped cannot be told from a slow one, but a refusal wants no more.
+    return (this.reply.status ?? 0) >= 400 ? 'none' : 'idle';
   }
 
   /** Calls the handler, unless that has been done. */
   run(): void {
     if (this.#handler !== 'waiting') return;
     this.#handler = 'running';
-    const { handler } = this.connection.host;
-    try {
-      const result = handler(this.request, new ServerResponse(this.reply));
-      if (typeof result?.then === 'function') this.#follow(result);
-      else this.#onReturned();
-    } catch (thrown) {
-      this.#onThrown(thrown);
-    }
+    beforeHandler();
+    // A copy of the server's context, which is current here, so that `enterWith` ends with it.
+    new Context().runInAsyncScope(this.#start, this);
     this.#body?.keep();
+  }
+
+  /** Answers in place of the handler, which never runs. */
+  refuse(error: WireError): void {
+    this.closes = true;
+    this.#observation?.start(
+      { request: this.request, response: new ServerResponse(this.reply) },
+      ignore,
+    );
+    this.reply.fail(error);
   }
 
   onBody(view: Buffer): void {
@@ -99,16 +159,16 @@ export class Exchange implements Supplier {
     this.body.push(view, !this.hasRun);
   }
 
-  onReceived(trailers: Fields): void {
+  onReceived(trailers: Fields, isFollowed: boolean): void {
     this.isReceived = true;
+    this.#isFollowed = isFollowed;
     this.request.trailers = trailers;
     this.#body?.end();
     this.run();
   }
 
-  /** Decides, as the head of the reply is written, whether the connection ends with it. */
   decideClosing(isWanted: boolean, isWhole: boolean): boolean {
-    this.closes = isWanted || !this.head.keepAlive || this.connection.host.isClosing;
+    this.closes ||= isWanted || !this.head.keepAlive || this.#connection.server.isClosing;
     if (this.isReceived || this.closes) return this.closes;
     const { body } = this;
     // A client that was never told to continue may send its body or not (RFC 9110 §10.1.1).
@@ -124,56 +184,85 @@ export class Exchange implements Supplier {
     return !this.closes && body.failure === undefined && !this.#isTooLongToSkip;
   }
 
-  onAnswered(): void {
-    this.isAnswered = true;
-    this.connection.update();
+  onReplied(hasRoom: boolean): void {
+    const connection = this.#connection;
+    const sending = hasRoom ? undefined : connection.holdUntilSent();
+    // The next request of a pipeline must wait for this reply, so only one that is ready joins it.
+    connection.socket.sendReply(this.#isFollowed && !this.closes);
+    this.#finish(sending);
+    connection.update();
+  }
+
+  handOver(): Socket {
+    this.closes = true;
+    const socket = this.#connection.handOver();
+    this.#finish(undefined);
+    return socket;
+  }
+
+  cut(needsReset: boolean): void {
+    const connection = this.#connection;
+    const reset = (): void => connection.destroy(new WireError('CLOSED', 'The reply was cut'));
+    // What is queued may be the answers to earlier requests, so it is sent first.
+    if (needsReset) {
+      connection.socket.flush().then(reset, reset);
+    } else {
+      this.closes = true;
+      this.#finish(undefined);
+      connection.linger();
+    }
+  }
+
+  destroy(error: WireError): void {
+    this.#connection.destroy(error);
   }
 
   /** A FIN may only be a half-close, so the reply is still sent. */
   onClientEnded(reason: WireError): void {
     this.departure ??= reason;
-    this.#abort?.abort(reason);
+    const abort = this.#abort;
+    if (abort) this.#connection.server.context.runCopy(() => abort.abort(reason));
   }
 
   onLost(error: WireError): void {
     if (!this.isReceived) this.body.fail(error);
     if (this.isAnswered) return;
     this.reply.abandon(error);
+    this.closes = true;
+    this.#finish(undefined);
     this.onClientEnded(error);
   }
 
-  /** Answers with the error's status, or cuts a reply that has begun, and tells `onError`. */
   fail(error: Error): void {
     this.reply.fail(error);
     this.report(error);
   }
 
-  /** Tells `onError`, once, though the handler may throw the same error again. */
   report(error: Error): void {
     if (error === this.#reported) return;
     this.#reported = error;
-    this.connection.host.report(error, this.request);
+    this.#connection.server.report(error, this.request);
   }
 
-  /** A call has failed before the reply began. If the handler leaves it at that, we answer. */
   onLapse(error: Error): void {
-    this.#lapse = error;
+    this.#failedCall = error;
     // The wait lets a `catch` on the call's promise go first.
-    if (this.#handler === 'returned') atTurnEnd(() => this.#answerLapse());
+    if (this.#handler === 'returned') atTurnEnd(() => this.#answerFailedCall());
   }
 
   describe(): string {
-    return `the request of ${this.connection.describe()}`;
+    return `the request of ${this.#connection.describe()}`;
   }
 
   invite(): void {
     if (!this.#awaitsInvitation || this.reply.hasBegun) return;
     this.#isInvited = true;
-    this.connection.socket.enqueue('HTTP/1.1 100 Continue\r\n\r\n', 'latin1');
+    this.socket.enqueue('HTTP/1.1 100 Continue\r\n\r\n', 'latin1');
+    this.socket.sendReply(false);
   }
 
   update(): void {
-    this.connection.update();
+    this.#connection.update();
   }
 
   get #awaitsInvitation(): boolean {
@@ -185,23 +274,46 @@ export class Exchange implements Supplier {
     return this.body.unwanted > this.settings.maxSkipBytes;
   }
 
-  // Not in `run`, where the closures would cost a synchronous handler their context.
+  #start(): void {
+    const response = new ServerResponse(this.reply);
+    if (this.#observation) this.#callObserved(this.#observation, response);
+    else this.#call(response);
+  }
+
+  // Methods with closures stand apart, since those would cost every request their context object.
+  #callObserved(observation: Observation, response: ServerResponse): void {
+    observation.start({ request: this.request, response }, () => this.#call(response));
+  }
+
+  #call(response: ServerResponse): void {
+    const { handler } = this.#connection.server;
+    try {
+      const result = handler(this.request, response);
+      if (typeof result?.then === 'function') this.#follow(result);
+      else this.#onReturned(result);
+    } catch (thrown) {
+      this.#onThrown(thrown);
+    }
+  }
+
   #follow(result: Promise<void>): void {
     result.then(
-      () => this.#onReturned(),
+      (value) => this.#onReturned(value),
       (thrown) => this.#onThrown(thrown),
     );
   }
 
-  #onReturned(): void {
+  #onReturned(result: unknown): void {
     this.#handler = 'returned';
     if (this.isAnswered) {
       if (!this.isReceived) this.update();
-    } else if (this.#lapse) {
-      this.onLapse(this.#lapse);
+    } else if (this.#failedCall) {
+      this.onLapse(this.#failedCall);
     } else if (this.departure && this.#abort && !this.reply.isSendingFile) {
       // It saw the signal and gave up.
       this.reply.fail(this.departure);
+    } else if (!this.reply.isClaimed) {
+      warnIfReply(result);
     }
   }
 
@@ -211,7 +323,40 @@ export class Exchange implements Supplier {
     this.update();
   }
 
-  #answerLapse(): void {
-    if (!this.isAnswered && !this.reply.isClaimed) this.fail(this.#lapse as Error);
+  #answerFailedCall(): void {
+    if (!this.isAnswered && !this.reply.isClaimed) this.fail(this.#failedCall as Error);
   }
+
+  /** `sending` settles when a reply that is still queued has left. */
+  #finish(sending: Promise<void> | undefined): void {
+    if (this.isAnswered) return;
+    this.isAnswered = true;
+    if (this.#observation) this.#observeEnd(this.#observation, sending);
+  }
+
+  #observeEnd(observation: Observation, sending: Promise<void> | undefined): void {
+    const { server } = this.#connection;
+    const { request, reply } = this;
+    const end = (error: Error | undefined): void =>
+      server.context.runCopy(() => {
+        const done = observation.end(request, reply, reply.lost ?? error);
+        server.onResponse?.(done);
+      });
+    if (sending) sending.then(() => end(undefined), end);
+    else end(undefined);
+  }
+}
+
+/** A handler may answer later, so what it returns is only a hint that it never will. */
+function warnIfReply(result: unknown): void {
+  const prototype = typeof result === 'object' && result ? Object.getPrototypeOf(result) : null;
+  const isData = prototype !== null && Object.getPrototypeOf(prototype) === null;
+  const isResponse = typeof (result as Response | undefined)?.headers?.getSetCookie === 'function';
+  if (hasWarnedOfResult || !(typeof result === 'string' || isData || isResponse)) return;
+  hasWarnedOfResult = true;
+  process.emitWarning(
+    'A handler returned a value and sent nothing, so its client is still waiting. ' +
+      'Call response.send or sendJson, or wrap a handler that returns a Response in fromFetch.',
+    { type: 'WirelatheWarning', code: 'WIRELATHE_RETURNED_REPLY' },
+  );
 }

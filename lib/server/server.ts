@@ -1,17 +1,20 @@
 // Accepts connections, keeps count of them, and closes them down.
 
-import { countOption, invalidArgument } from '../../parser/errors.js';
+import { callbackError, countOption, invalidArgument } from '../../parser/errors.js';
 import { now, Timer } from '../io/clock.js';
 import { Context } from '../io/context.js';
 import { keepingAlive } from '../io/loop.js';
 import { formatAddress } from '../socket/address.js';
 import { type Listener, listen } from '../socket/listener.js';
 import type { Socket } from '../socket/socket.js';
-import { Connection, type Host } from './connection.js';
+import type { TlsOptions } from '../socket/tls/options.js';
+import { Connection, type ConnectionOwner } from './connection.js';
 import type { Handler } from './exchange.js';
 import { clientFault, faultOf } from './faults.js';
+import type { Completion } from './observation.js';
+import { type ServerOptions, settingsOf } from './options.js';
 import type { ServerRequest } from './request/request.js';
-import { type ServerOptions, type Settings, settingsOf } from './settings.js';
+import type { Settings } from './settings.js';
 
 const GRACE_MS = 10_000;
 /** Saying 503 takes a descriptor for a moment, so past this many at once a reset has to do. */
@@ -28,13 +31,17 @@ export async function serve(options: ServerOptions, handler: Handler): Promise<H
     host,
     port,
     path,
-    tls: tls && { ...tls, alpn: tls.alpn ?? ['http/1.1', 'http/1.0'] },
+    tls: tls && offeringHttp(tls),
     timeoutMs: settings.timeoutMs,
     handshakeTimeoutMs: settings.headTimeoutMs,
   });
   const authority = path === undefined ? authorityOf(listener) : 'localhost';
   const url = `${tls ? 'https' : 'http'}://${authority}`;
-  return new HttpServer(listener, url, new Connections(settings, handler));
+  return new HttpServer(listener, url, new Connections(settings, handler, options));
+}
+
+function offeringHttp(tls: TlsOptions): TlsOptions {
+  return { ...tls, alpn: tls?.alpn ?? ['http/1.1', 'http/1.0'] };
 }
 
 /** Where a client on this machine finds the listener. */
@@ -67,6 +74,11 @@ export class HttpServer implements AsyncDisposable {
     return this.#connections.count;
   }
 
+  /** Replaces the `tls` option for new connections, as when a certificate has been renewed. */
+  setTls(tls: TlsOptions): void {
+    this.#listener.setTls(offeringHttp(tls));
+  }
+
   /**
    * Stops accepting, closes idle connections and lets running requests finish. Whatever is left
    * after `graceMs` (10 s; 0 for at once) is cut. Resolves when no connection is open.
@@ -89,7 +101,7 @@ export class HttpServer implements AsyncDisposable {
 }
 
 /** @internal The open connections of one server, and what they share. */
-class Connections implements Host {
+class Connections implements ConnectionOwner {
   readonly #served = new Set<Connection>();
   readonly #refused = new Set<Connection>();
   readonly #grace = new Timer(this);
@@ -98,11 +110,24 @@ class Connections implements Host {
   #onClosed: (() => void) | undefined;
   isClosing = false;
   readonly context = new Context();
+  readonly onResponse: ((done: Completion) => void) | undefined;
+  readonly #onError: ServerOptions['onError'];
 
   constructor(
     readonly settings: Settings,
     readonly handler: Handler,
-  ) {}
+    { onError, onResponse }: ServerOptions,
+  ) {
+    this.#onError = onError;
+    this.onResponse =
+      onResponse &&
+      ((done) => {
+        // Neither hook may take the server down, whether it throws or rejects.
+        (async () => onResponse(done))().catch((thrown) => {
+          this.report(callbackError(thrown, 'onResponse'), done.request);
+        });
+      });
+  }
 
   get count(): number {
     return this.#served.size;
@@ -131,10 +156,9 @@ class Connections implements Host {
   }
 
   report(error: Error, request: ServerRequest | undefined): void {
-    const { onError } = this.settings;
+    const onError = this.#onError;
     if (onError) {
-      // Whether it throws or rejects, it must not take the server down.
-      (async () => onError(error, request))().catch(console.error);
+      this.context.runCopy(() => (async () => onError(error, request))().catch(console.error));
     } else if (faultOf(error) === undefined) {
       console.error(error);
     }

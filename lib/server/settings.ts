@@ -1,65 +1,18 @@
-// The options of a server, checked once and with their defaults filled in.
+// The limits and times of a server, checked and with their defaults filled in.
 
-import { constants } from 'node:buffer';
-import { countOption, invalidArgument } from '../../parser/errors.js';
-import { RequestParser } from '../../parser/http/request.js';
 import type { ParserOptions } from '../../parser/http/types.js';
-import { DEFAULT_TIMEOUT_MS, durationOption, ignore } from '../io/wait.js';
-import type { TlsOptions } from '../socket/tls/options.js';
-import type { ServerRequest } from './request/request.js';
 
-/** Where a server listens, and what it puts up with. `Infinity` lifts a limit. */
-export interface ServerOptions extends ParserOptions {
-  /** '127.0.0.1' by default; '0.0.0.0' or '::' is every interface. */
-  host?: string;
-  /** A number, or its digits. By default, any free one. */
-  port?: number | string;
-  /** A Unix socket, in place of `host` and `port`. */
-  path?: string;
-  /** Serves HTTPS. */
-  tls?: TlsOptions;
-  /** The size of a request body. By default, 16 MiB into memory and 16 GiB streamed. */
-  maxBodyBytes?: number;
-  /** How much of an unread body is skipped to keep its connection: 1 MiB. */
-  maxSkipBytes?: number;
-  /** Open connections: 100,000. Another is answered with 503. */
-  maxConnections?: number;
-  /** The time that a head has in all, and a TLS handshake too: 30 s. */
-  headTimeoutMs?: number;
-  /** The longest silence while a body is read or a reply is sent: 20 s. */
-  timeoutMs?: number;
-  /** How long a connection may be idle between requests: 75 s. */
-  keepAliveMs?: number;
-  /** How long bytes that nobody wants are read, so that the client gets its answer: 5 s. */
-  drainMs?: number;
-  /**
-   * Hears what handlers throw, and why requests were refused; there is no `request` if its head
-   * was at fault. By default, errors that are not the client's fault are printed to stderr.
-   */
-  onError?(error: Error, request: ServerRequest | undefined): void;
-}
-
-export type Settings = ReturnType<typeof settingsOf>;
-
-export function settingsOf(options: ServerOptions) {
-  const { maxHeadBytes, maxFields, maxChunkLineBytes, maxBodyBytes, onError } = options;
-  const parser: ParserOptions = { maxHeadBytes, maxFields, maxChunkLineBytes };
-  // Bad limits should fail now, and not with the first connection.
-  new RequestParser({ onHead: ignore }, parser);
-  if (onError !== undefined && typeof onError !== 'function') {
-    throw invalidArgument('onError must be a function');
-  }
-  const memoryBytes = countOption('maxBodyBytes', maxBodyBytes, 16 * 2 ** 20);
-  return {
-    parser,
-    maxMemoryBytes: Math.min(memoryBytes, constants.MAX_LENGTH / 2),
-    maxStreamBytes: countOption('maxBodyBytes', maxBodyBytes, 16 * 2 ** 30),
-    maxSkipBytes: countOption('maxSkipBytes', options.maxSkipBytes, 2 ** 20),
-    maxConnections: countOption('maxConnections', options.maxConnections, 100_000),
-    headTimeoutMs: durationOption('headTimeoutMs', options.headTimeoutMs, 30_000),
-    timeoutMs: durationOption('timeoutMs', options.timeoutMs, DEFAULT_TIMEOUT_MS),
-    keepAliveMs: durationOption('keepAliveMs', options.keepAliveMs, 75_000),
-    drainMs: durationOption('drainMs', options.drainMs, 5000),
-    onError,
-  };
+/** options.ts says what each means. */
+export interface Settings {
+  readonly parser: ParserOptions;
+  /** `maxBodyBytes`, for a body that is read into memory. */
+  readonly maxMemoryBytes: number;
+  /** `maxBodyBytes`, for one that is streamed. */
+  readonly maxStreamBytes: number;
+  readonly maxSkipBytes: number;
+  readonly maxConnections: number;
+  readonly headTimeoutMs: number;
+  readonly timeoutMs: number;
+  readonly keepAliveMs: number;
+  readonly drainMs: number;
 }

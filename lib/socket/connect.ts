@@ -3,6 +3,7 @@
 import type { LookupAddress } from 'node:dns';
 import net from 'node:net';
 import { invalidArgument, messageOf, WireError } from '../../parser/errors.js';
+import { optionChecker } from '../io/arguments.js';
 import { Timer } from '../io/clock.js';
 import { networkError, systemCode } from '../io/system-error.js';
 import { checkWait, DEFAULT_TIMEOUT_MS, type Wait, Watch } from '../io/wait.js';
@@ -37,9 +38,27 @@ export interface ConnectOptions extends Wait, SocketOptions, TcpOptions {
   lookup?: net.LookupFunction;
 }
 
+const checkNames = optionChecker<ConnectOptions>('connect', {
+  host: true,
+  port: true,
+  path: true,
+  tls: true,
+  localAddress: true,
+  localPort: true,
+  reservedPort: true,
+  preferIPv6: true,
+  lookup: true,
+  timeoutMs: true,
+  signal: true,
+  encoding: true,
+  noDelay: true,
+  keepAlive: true,
+});
+
 /** Connects over TCP or a Unix socket, with TLS if asked. */
 export async function connect(options: ConnectOptions): Promise<Socket> {
   if (typeof options !== 'object' || !options) throw invalidArgument('connect needs options');
+  checkNames(options);
   const { path, tls, localAddress } = options;
   const host = bareHost(options.host ?? 'localhost');
   const port = path === undefined ? checkPort('port', options.port, 1) : 0;

@@ -4,9 +4,11 @@ import type dgram from 'node:dgram';
 import { once } from 'node:events';
 import { isIP } from 'node:net';
 import { countOption, invalidArgument, WireError } from '../../parser/errors.js';
+import { type Binary, optionChecker } from '../io/arguments.js';
 import { networkError } from '../io/system-error.js';
 import { handled, ignore, type Wait } from '../io/wait.js';
 import { type Address, bareHost, checkLocalAddress, checkPort, formatAddress } from './address.js';
+import { checkBytes } from './data.js';
 import { ItemQueue } from './item-queue.js';
 
 const MAX_QUEUED = 1024;
@@ -34,8 +36,19 @@ export interface Datagram {
   remote: Address;
 }
 
+const checkNames = optionChecker<DatagramOptions>('openDatagram', {
+  host: true,
+  port: true,
+  localAddress: true,
+  localPort: true,
+  broadcast: true,
+  reuseAddress: true,
+  maxQueued: true,
+});
+
 /** Opens a UDP socket. */
 export async function openDatagram(options: DatagramOptions = {}): Promise<DatagramSocket> {
+  checkNames(options);
   const { host, port, localAddress } = options;
   const hasPeer = host !== undefined || port !== undefined;
   const peer = hasPeer
@@ -103,7 +116,7 @@ export class DatagramSocket implements AsyncIterable<Datagram>, AsyncDisposable 
   }
 
   /** Sends one datagram, to `to` or else to the default peer. */
-  write(data: string | Uint8Array, to: Address | undefined = this.#peer): Promise<void> {
+  write(data: string | Binary, to: Address | undefined = this.#peer): Promise<void> {
     const sent = this.#send(data, to).finally(() => this.#sending.delete(sent));
     this.#sending.add(sent);
     return handled(sent);
@@ -127,7 +140,7 @@ export class DatagramSocket implements AsyncIterable<Datagram>, AsyncDisposable 
     return this.close();
   }
 
-  async #send(data: string | Uint8Array, to: Address | undefined): Promise<void> {
+  async #send(data: string | Binary, to: Address | undefined): Promise<void> {
     if (this.#closing) throw this.#waiting.closedError();
     if (!to) throw invalidArgument('No peer: pass `to`, or open with host and port');
     const address = bareHost(to.address);
@@ -135,9 +148,10 @@ export class DatagramSocket implements AsyncIterable<Datagram>, AsyncDisposable 
     if (isIP(address) && isIP(address) !== isIP(this.local.address)) {
       throw invalidArgument(`An IPv${isIP(this.local.address)} socket cannot send to ${address}`);
     }
+    const bytes = typeof data === 'string' ? data : checkBytes(data);
     try {
       await new Promise<void>((resolve, reject) => {
-        this.#udp.send(data, port, address, (error) => (error ? reject(error) : resolve()));
+        this.#udp.send(bytes, port, address, (error) => (error ? reject(error) : resolve()));
       });
     } catch (error) {
       throw networkError(error, `sending to ${formatAddress({ address, port })}`);

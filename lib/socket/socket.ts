@@ -1,9 +1,11 @@
 // The public face of a connection: Reader's calls, the write calls, TLS and closing.
 
+import { channel } from 'node:diagnostics_channel';
 import type { FileHandle } from 'node:fs/promises';
 import net from 'node:net';
 import type { Duplex } from 'node:stream';
-import { countOption, invalidArgument, isBytes, WireError } from '../../parser/errors.js';
+import { countOption, invalidArgument, WireError } from '../../parser/errors.js';
+import type { Binary } from '../io/arguments.js';
 import { codecFor, UTF8 } from '../io/encoding.js';
 import { type FileRange, FileSource } from '../io/file-source.js';
 import { checkHasLines } from '../io/lines.js';
@@ -12,6 +14,7 @@ import { Reader } from '../io/reader.js';
 import { abandon, checkSource, chunksOf, exactly, type Source, sizeOf } from '../io/source.js';
 import { canceledError, checkWait, durationOption, handled, type Wait } from '../io/wait.js';
 import type { Address } from './address.js';
+import { checkBytes, checkWriteOptions, oneLine } from './data.js';
 import { isAlone } from './link/batch.js';
 import { duplexOf } from './link/duplex.js';
 import { Link } from './link/link.js';
@@ -31,6 +34,20 @@ export interface SocketOptions {
   encoding?: string;
   /** The socket's `timeoutMs`. */
   timeoutMs?: number;
+}
+
+/** The message of the channels `wirelathe:connection:start` and `wirelathe:connection:end`. */
+export interface ConnectionEvent {
+  socket: Socket;
+  direction: 'incoming' | 'outgoing';
+}
+
+const starts = channel('wirelathe:connection:start');
+const ends = channel('wirelathe:connection:end');
+
+function announce(event: ConnectionEvent): void {
+  starts.publish(event);
+  event.socket.closed.then(() => ends.publish(event));
 }
 
 /** Throws if a socket could not take these options, so that it fails before it connects. */
@@ -68,6 +85,14 @@ export class Socket extends Reader implements AsyncDisposable {
     this.#link = link;
     if (options.encoding !== undefined) this.encoding = options.encoding;
     if (options.timeoutMs !== undefined) this.timeoutMs = options.timeoutMs;
+    if ((starts.hasSubscribers || ends.hasSubscribers) && link.transport.wire) {
+      announce({ socket: this, direction: link.target === undefined ? 'incoming' : 'outgoing' });
+    }
+  }
+
+  /** @internal */
+  get link(): Link {
+    return this.#link;
   }
 
   /** Our end. */
@@ -113,9 +138,10 @@ export class Socket extends Reader implements AsyncDisposable {
    * Queues `data`, and waits only if the peer is behind. Afterwards `data` may be reused.
    * Small writes of one turn of the loop leave together; `flush` tells whether they did.
    */
-  write(data: string | Uint8Array, wait?: Wait): Promise<void> {
+  write(data: string | Binary, wait?: Wait): Promise<void> {
     const link = this.#link;
     try {
+      checkWriteOptions(wait);
       const timeoutMs = this.#checkWrite(wait);
       if (link.writeLock.busy) return this.#writeLater(this.#encode(data), timeoutMs, wait);
       this.#add(data);
@@ -142,7 +168,7 @@ export class Socket extends Reader implements AsyncDisposable {
    * `isWritable`; on false, stop and await `flush`. Bytes are copied, except that more than 1 MiB
    * must stay unchanged until sent. 'latin1' sends each character of a string as one byte, unchecked.
    */
-  enqueue(data: string | Uint8Array, encoding?: 'latin1'): boolean {
+  enqueue(data: string | Binary, encoding?: 'latin1'): boolean {
     const link = this.#link;
     if (link.ending) return false;
     if (link.writeLock.busy) {
@@ -190,6 +216,19 @@ export class Socket extends Reader implements AsyncDisposable {
     });
     sent.catch(() => abandon(source));
     return sent;
+  }
+
+  /**
+   * @internal `writeStream` for chunks that need no check. A source that `isLive`, such as a stream
+   * of events, is waited for without limit unless `options` has one.
+   */
+  writeChunks(
+    chunks: AsyncIterable<Uint8Array>,
+    total: number | undefined,
+    options: Transfer,
+    isLive: boolean,
+  ): Promise<number> {
+    return this.#send(options, (sending) => sending.run(chunks, total, isLive));
   }
 
   /** Sends a regular file, or part of it, and gives the count. A handle is left open. */
@@ -297,7 +336,7 @@ export class Socket extends Reader implements AsyncDisposable {
     return timeoutMs;
   }
 
-  #add(data: string | Uint8Array): void {
+  #add(data: string | Binary): void {
     const { outbox } = this.#link;
     // Only ASCII has as many UTF-8 bytes as characters, and it needs no encoding.
     if (
@@ -311,10 +350,9 @@ export class Socket extends Reader implements AsyncDisposable {
     }
   }
 
-  #encode(data: string | Uint8Array): Uint8Array {
+  #encode(data: string | Binary): Uint8Array {
     if (typeof data === 'string') return this.codec.encode(data);
-    if (isBytes(data)) return data;
-    throw invalidArgument('data must be a string or a Uint8Array');
+    return checkBytes(data);
   }
 
   #writeLater(bytes: Uint8Array, timeoutMs: number, wait: Wait | undefined): Promise<void> {
@@ -331,6 +369,7 @@ export class Socket extends Reader implements AsyncDisposable {
   ): Promise<number> {
     const link = this.#link;
     try {
+      checkWriteOptions(options);
       const sending = new Sending(link, options, this.#checkWrite(options));
       return link.writeLock.take(async () => {
         link.interrupt = (error) => sending.stop(error);
@@ -350,12 +389,4 @@ export class Socket extends Reader implements AsyncDisposable {
 function rejection(error: unknown): Promise<never> {
   const rejected = Promise.reject(error);
   return (error as WireError).code === 'INVALID_ARGUMENT' ? rejected : handled(rejected);
-}
-
-function oneLine(text: string): string {
-  if (typeof text !== 'string') throw invalidArgument('A line must be a string');
-  if (!/[\0\r\n]/.test(text)) return text;
-  const line = text.split('\0', 1)[0].replace(/(\r\n|\r|\n)$/, '');
-  if (/[\r\n]/.test(line)) throw invalidArgument('A line must not have a line break inside it');
-  return line;
 }

@@ -4,8 +4,8 @@ import { type Fields, NO_FIELDS } from '../../../parser/http/fields.js';
 import type { RequestHead } from '../../../parser/http/types.js';
 import { handled } from '../../io/wait.js';
 import type { Address } from '../../socket/address.js';
+import type { Socket } from '../../socket/socket.js';
 import type { SecurityInfo } from '../../socket/tls/security.js';
-import type { Exchange } from '../exchange.js';
 import { pathOf, queryOf } from '../target.js';
 import { Content } from './content.js';
 import type { Intake } from './intake.js';
@@ -13,6 +13,15 @@ import { type Part, type PartsOptions, readParts } from './parts.js';
 import { type FormOptions, type ReceivedForm, readForm } from './read-form.js';
 
 type PublicHead = Omit<RequestHead, 'otherCodings' | 'hostCount' | 'hostIsValid' | 'hasExpect'>;
+
+/** What a request needs from its exchange. */
+export interface RequestSource {
+  readonly head: RequestHead;
+  readonly body: Intake;
+  readonly signal: AbortSignal;
+  readonly socket: Socket;
+  readonly clientId: number;
+}
 
 /** A request. It never expires: keep it across any `await`. Iterating gives its body. */
 export class ServerRequest extends Content implements PublicHead {
@@ -24,12 +33,12 @@ export class ServerRequest extends Content implements PublicHead {
   readonly version: '1.0' | '1.1';
   /** The fields after a chunked body, once all of it has arrived. */
   trailers: Fields = NO_FIELDS;
-  readonly #exchange: Exchange;
+  readonly #exchange: RequestSource;
   #path: string | undefined;
   #query: URLSearchParams | undefined;
 
   /** @internal */
-  constructor(exchange: Exchange) {
+  constructor(exchange: RequestSource) {
     const { head } = exchange;
     super(head.headers);
     this.method = head.method;
@@ -72,17 +81,17 @@ export class ServerRequest extends Content implements PublicHead {
 
   /** The same number for every request of one connection, and for no other of this server. */
   get clientId(): number {
-    return this.#exchange.connection.id;
+    return this.#exchange.clientId;
   }
 
   /** The client's address; '' and 0 on a Unix socket. */
   get remote(): Address {
-    return this.#exchange.connection.socket.remote;
+    return this.#exchange.socket.remote;
   }
 
   /** What protects the connection, with the client's certificate if it gave one. */
   get security(): SecurityInfo | undefined {
-    return this.#exchange.connection.socket.security;
+    return this.#exchange.socket.security;
   }
 
   /** Fires if the client leaves, or ends its side, before the reply is complete. */

@@ -10,6 +10,7 @@ import {
   headerPairs,
 } from '../../../parser/http/serialize.js';
 import { hasToken } from '../../../parser/http/tokens.js';
+import type { OptionNames } from '../../io/arguments.js';
 import { Timer } from '../../io/clock.js';
 import { faultOf } from '../faults.js';
 
@@ -27,12 +28,32 @@ export interface SendOptions {
   noCache?: boolean;
 }
 
+export const SEND_NAMES: OptionNames<SendOptions> = {
+  status: true,
+  reason: true,
+  headers: true,
+  contentType: true,
+  noCache: true,
+};
+
+/** Fields that have been checked. */
+export type Pairs = readonly [name: string, value: string][];
+
 export const TEXT_TYPE = 'Content-Type: text/plain; charset=utf-8\r\n';
 export const JSON_TYPE = 'Content-Type: application/json\r\n';
 export const BYTES_TYPE = 'Content-Type: application/octet-stream\r\n';
 
 const OK_LINE = 'HTTP/1.1 200 OK\r\n';
-const NO_PAIRS: [string, string][] = [];
+const NO_PAIRS: Pairs = [];
+/** RFC 9111 §5.2.2, and §5.3 and §5.4 for older caches. */
+const NO_CACHE: Pairs = [
+  ['Cache-Control', 'no-store, no-cache, must-revalidate'],
+  ['Pragma', 'no-cache'],
+  ['Expires', '0'],
+];
+/** RFC 9110 §8: these describe one body, and would be false of any other. */
+const ABOUT_BODY =
+  /^(content-(type|length|encoding|language|location|range|disposition)|etag|last-modified)$/i;
 
 /** The Date field (RFC 9110 §6.6.1), and the heads that hold nothing else that changes. */
 class ThisSecond {
@@ -82,8 +103,14 @@ export class ReplyHead {
   #hasDate = false;
 
   /** Throws INVALID_ARGUMENT for anything that cannot be sent. */
-  constructor(options: SendOptions | undefined) {
+  constructor(options: SendOptions | undefined, preset?: Pairs) {
     if (options !== undefined) this.#read(options);
+    // An interim head is not the reply that they were set for.
+    if (preset !== undefined && this.status >= 200) this.#pairs = over(this.#pairs, preset);
+    for (const [name, value] of this.#pairs) this.#add(name, value);
+    const type = options?.contentType;
+    if (type === null) this.typeLine ??= '';
+    else if (type !== undefined) this.typeLine = fieldLine('Content-Type', type);
   }
 
   get asksToClose(): boolean {
@@ -121,20 +148,11 @@ export class ReplyHead {
     if (typeof options !== 'object' || options === null) {
       throw invalidArgument('options must be an object, such as { status: 404 }');
     }
-    const { status, reason, headers, contentType } = options;
+    const { status, reason, headers } = options;
     if (status !== undefined) this.status = checkStatus(status);
     if (reason !== undefined) this.reason = checkReason(reason);
-    if (headers !== undefined) {
-      this.#pairs = headerPairs(headers);
-      for (const [name, value] of this.#pairs) this.#add(name, value);
-    }
-    if (contentType === null) this.typeLine ??= '';
-    else if (contentType !== undefined) this.typeLine = fieldLine('Content-Type', contentType);
-    if (!options.noCache) return;
-    // RFC 9111 §5.2.2, and §5.3 and §5.4 for older caches.
-    this.offer('Cache-Control', 'no-store, no-cache, must-revalidate');
-    this.offer('Pragma', 'no-cache');
-    this.offer('Expires', '0');
+    if (headers !== undefined) this.#pairs = headerPairs(headers);
+    if (options.noCache) this.#pairs = over(this.#pairs, NO_CACHE);
   }
 
   // Framing is the server's to write, so that a reply can never contradict itself.
@@ -162,11 +180,29 @@ export class ReplyHead {
   }
 }
 
-const PLAIN_HEAD = new ReplyHead(undefined);
+export const PLAIN_HEAD: ReplyHead = new ReplyHead(undefined);
 
-/** For a caller that will not change it: replies without options all share one. */
-export function headFor(options: SendOptions | undefined): ReplyHead {
-  return options === undefined ? PLAIN_HEAD : new ReplyHead(options);
+function without(pairs: Pairs, name: string): Pairs {
+  const key = name.toLowerCase();
+  return pairs.filter(([other]) => other.length !== key.length || other.toLowerCase() !== key);
+}
+
+/** `given`, and then those of `defaults` that it does not name. */
+function over(given: Pairs, defaults: Pairs): Pairs {
+  return given.concat(given.reduce((rest, [name]) => without(rest, name), defaults));
+}
+
+/** `pairs` with this field in place of any of its name. Throws if it cannot be sent. */
+export function withField(pairs: Pairs | undefined, name: string, value: string | string[]): Pairs {
+  const added = headerPairs([[name, value as string]]);
+  // Framing fields have rules of their own, and the server's 500 must not be the one to break them.
+  if (/^(content-length|transfer-encoding)$/i.test(name)) new ReplyHead(undefined, added);
+  return pairs === undefined ? added : without(pairs, name).concat(added);
+}
+
+/** Those of `pairs` that still hold when the server answers in the handler's place. */
+export function forOtherBody(pairs: Pairs | undefined): Pairs | undefined {
+  return pairs?.filter(([name]) => !ABOUT_BODY.test(name));
 }
 
 /** The status and text that answer `error`. Only a client's own fault is explained to it. */
@@ -175,11 +211,10 @@ export function answerTo(error: Error): { status: number; text: string } {
   return { status, text: `${message}\n` };
 }
 
-/** The whole of the last reply on a connection, as latin1. */
-export function refusalOf(error: Error, method: string | undefined): string {
+/** The whole reply, as latin1, where there is no request to answer. It is the connection's last. */
+export function refusalOf(error: Error): string {
   const { status, text } = answerTo(error);
   const body = Buffer.from(text).toString('latin1');
   const opening = new ReplyHead({ status }).opening(TEXT_TYPE);
-  const head = `${opening}Content-Length: ${body.length}\r\nConnection: close\r\n\r\n`;
-  return method === 'HEAD' ? head : head + body;
+  return `${opening}Content-Length: ${body.length}\r\nConnection: close\r\n\r\n${body}`;
 }

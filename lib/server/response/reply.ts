@@ -1,38 +1,66 @@
-// Puts one reply on the wire: its state, its framing (RFC 9112 §6), and what a failure leaves.
+// Puts one reply on the wire: its state, its head, and what a failure leaves.
 
 import { Buffer } from 'node:buffer'; // the global is a getter, which shows in profiles
-import { invalidArgument, isBytes, WireError } from '../../../parser/errors.js';
-import { chunkHeader, type HeadersInit, lastChunk } from '../../../parser/http/serialize.js';
-import { chunked } from '../../body/framing.js';
+import { invalidArgument, WireError } from '../../../parser/errors.js';
+import type { HeadersInit } from '../../../parser/http/serialize.js';
+import type { RequestHead } from '../../../parser/http/types.js';
 import { turnEnd } from '../../io/loop.js';
 import type { Transfer } from '../../io/progress.js';
 import { lengthMismatch } from '../../io/source.js';
-import { ignore } from '../../io/wait.js';
+import { handled } from '../../io/wait.js';
 import type { Socket } from '../../socket/socket.js';
-import type { Exchange } from '../exchange.js';
 import { blameClient } from '../faults.js';
-import { answerTo, ReplyHead, TEXT_TYPE } from './reply-head.js';
+import { BodyWriter, type Data, type Framing } from './body-writer.js';
+import {
+  answerTo,
+  forOtherBody,
+  type Pairs,
+  PLAIN_HEAD,
+  ReplyHead,
+  type SendOptions,
+  TEXT_TYPE,
+  withField,
+} from './reply-head.js';
 
-export type Data = string | Uint8Array;
-
-function sizeOf(data: Data): number {
-  if (typeof data === 'string') return Buffer.byteLength(data);
-  if (isBytes(data)) return data.length;
-  throw invalidArgument('A body must be a string or a Uint8Array');
+/** What a reply needs from its exchange. */
+export interface ReplyOwner {
+  readonly head: RequestHead;
+  readonly socket: Socket;
+  readonly isReceived: boolean;
+  readonly isAnswered: boolean;
+  /** Set once the client has left, or ended its side. */
+  readonly departure: WireError | undefined;
+  /** Decides, as the head is written, whether the connection ends with this reply. */
+  decideClosing(isWanted: boolean, isWhole: boolean): boolean;
+  /** The whole reply is queued. Without `hasRoom`, the client is behind. */
+  onReplied(hasRoom: boolean): void;
+  /** A call has failed before the reply began. If the handler leaves it at that, we answer. */
+  onLapse(error: Error): void;
+  /** Answers with the error's status, or cuts a reply that has begun, and tells `onError`. */
+  fail(error: Error): void;
+  /** Tells `onError`, once, though the handler may throw the same error again. */
+  report(error: Error): void;
+  /** Ends the connection after what is queued. With `needsReset`, a plain end would look whole. */
+  cut(needsReset: boolean): void;
+  destroy(error: WireError): void;
+  handOver(): Socket;
 }
 
 export class Reply {
   /** Why nothing more can be sent. The handler's calls are then harmless. */
   lost: Error | undefined;
-  /** `sendFile` is under way, before or after its head. */
+  /** That of the final head, once it is queued. */
+  status: number | undefined;
+  /** A file or a stream is being sent, before or after its head. */
   isSendingFile = false;
-  #framing: 'unsent' | 'no body' | 'length' | 'chunks' | 'until close' | 'upgraded' = 'unsent';
-  #length = 0;
-  #written = 0;
-  /** Waits for `end`, so that the start of a body that runs over never passes for all of it. */
-  #lastByte: Uint8Array | undefined;
+  #framing: Framing | 'unsent' | 'handed over' = 'unsent';
+  /** The fields that `setHeader` gave. */
+  #preset: Pairs | undefined;
+  #writer: BodyWriter | undefined;
+  #wholeBytes = 0;
+  #nextFlush: Promise<void> | undefined;
 
-  constructor(readonly exchange: Exchange) {}
+  constructor(readonly exchange: ReplyOwner) {}
 
   get hasBegun(): boolean {
     return this.#framing !== 'unsent';
@@ -51,8 +79,8 @@ export class Reply {
     return this.#framing !== 'no body';
   }
 
-  get #socket(): Socket {
-    return this.exchange.connection.socket;
+  get bodyBytes(): number {
+    return this.#writer?.written ?? this.#wholeBytes;
   }
 
   /** Whether a reply can be made. Throws if there is one already. */
@@ -62,21 +90,39 @@ export class Reply {
     throw new WireError('INVALID_STATE', 'This request has a response already');
   }
 
+  setHeader(name: string, value: string | string[]): void {
+    this.#preset = withField(this.#preset, name, value);
+  }
+
+  /** A head with `options` over the fields that were set before. */
+  newHead(options: SendOptions | undefined): ReplyHead {
+    return new ReplyHead(options, this.#preset);
+  }
+
+  /** The same, for a caller that will not change it: all plain replies share one. */
+  headFor(options: SendOptions | undefined): ReplyHead {
+    return options === undefined && this.#preset === undefined ? PLAIN_HEAD : this.newHead(options);
+  }
+
   /** A reply in one piece. Without `body`, the head may declare the size of one for HEAD. */
   sendWhole(head: ReplyHead, typeLine: string, body: Data): void {
     const { exchange } = this;
-    const size = head.status === 205 ? 0 : sizeOf(body); // RFC 9110 §15.3.6
+    const { socket } = exchange;
     if (head.status < 200) {
       this.#sendInterim(head);
       return;
     }
+    let size = typeof body === 'string' ? Buffer.byteLength(body) : body.length;
+    if (head.status === 205) size = 0; // RFC 9110 §15.3.6
     const length = head.declaredLength ?? size;
     const isSent = head.allowsBody && exchange.head.method !== 'HEAD';
     if (isSent && length !== size) throw lengthMismatch(length, size);
-    const framing = head.allowsBody ? `Content-Length: ${length}\r\n` : '';
-    const text = head.opening(typeLine) + framing + this.#ending(head, false, true);
-    const socket = this.#socket;
-    this.#framing = isSent ? 'length' : 'no body';
+    const isTunnel = this.#opensTunnel(head);
+    const line = head.allowsBody && !isTunnel ? `Content-Length: ${length}\r\n` : '';
+    const text = head.opening(typeLine) + line + this.#ending(head, isTunnel, true);
+    this.#framing = isTunnel ? 'until close' : isSent ? 'length' : 'no body';
+    this.status = head.status;
+    if (isSent) this.#wholeBytes = size;
     let hasRoom: boolean;
     if (!isSent || size === 0) {
       hasRoom = socket.enqueue(text, 'latin1');
@@ -86,7 +132,7 @@ export class Reply {
       socket.enqueue(text, 'latin1');
       hasRoom = socket.enqueue(body);
     }
-    this.#finish(hasRoom);
+    exchange.onReplied(hasRoom);
   }
 
   /** The head of a reply whose body follows. */
@@ -95,117 +141,144 @@ export class Reply {
     if (head.status < 200) throw invalidArgument('A status below 200 can only be given to send');
     const declared = head.declaredLength ?? length;
     if (length !== undefined && declared !== length) throw lengthMismatch(declared ?? 0, length);
+    let framing: Framing = 'until close';
     let line = '';
-    if (!head.allowsBody || head.status === 205) {
-      this.#framing = 'no body';
+    if (this.#opensTunnel(head)) {
+      line = '';
+    } else if (!head.allowsBody || head.status === 205) {
+      framing = 'no body';
       if (head.allowsBody) line = 'Content-Length: 0\r\n';
     } else if (declared !== undefined) {
-      this.#framing = 'length';
-      this.#length = declared;
+      framing = 'length';
       line = `Content-Length: ${declared}\r\n`;
-    } else if (close || version === '1.0') {
-      this.#framing = 'until close';
-    } else {
-      this.#framing = 'chunks';
+    } else if (!close && version === '1.1') {
+      framing = 'chunks';
       line = 'Transfer-Encoding: chunked\r\n';
     }
-    const ending = this.#ending(head, close || this.runsUntilClose, false);
-    if (method === 'HEAD') this.#framing = 'no body';
-    this.#socket.enqueue(head.opening(typeLine) + line + ending, 'latin1');
+    const ending = this.#ending(head, close || framing === 'until close', false);
+    this.#writer = new BodyWriter(method === 'HEAD' ? 'no body' : framing, declared);
+    this.#framing = this.#writer.framing;
+    this.status = head.status;
+    this.exchange.socket.enqueue(head.opening(typeLine) + line + ending, 'latin1');
   }
 
-  /** More of the body. Throws if it cannot be that; resolves when the client is ready for more. */
+  /** More of the body, after `begin`. Throws if it cannot be that; resolves when it has left. */
   write(data: Data): Promise<void> {
-    const size = sizeOf(data);
-    const socket = this.#socket;
-    if (size === 0) return Promise.resolve();
-    if (!this.hasBody) return this.#writeNothing();
-    let piece = data;
-    this.#written += size;
-    if (this.#framing === 'chunks') {
-      socket.enqueue(chunkHeader(size), 'latin1');
-    } else if (this.#framing === 'length' && this.#written >= this.#length) {
-      if (this.#written > this.#length) throw lengthMismatch(this.#length, this.#written);
-      const bytes = typeof data === 'string' ? Buffer.from(data) : data;
-      this.#lastByte = Uint8Array.of(bytes[size - 1]);
-      piece = bytes.subarray(0, -1);
-    }
-    const writing = socket.write(piece);
-    if (this.#framing === 'chunks') socket.enqueue('\r\n', 'latin1');
-    return this.#sent(writing);
+    if (!this.hasBody && data.length > 0) return this.#writeNothing();
+    this.#enqueue((this.#writer as BodyWriter).frame(data));
+    // Not yet, so that writes which nobody awaits leave together.
+    this.#nextFlush ??= Promise.resolve().then(() => {
+      this.#nextFlush = undefined;
+      return this.flush();
+    });
+    return this.#nextFlush;
   }
 
-  /** Completes a reply that `begin` began. Trailers need chunks, and are dropped without them. */
-  end(trailers?: HeadersInit): void {
-    const last = lastChunk(trailers);
-    const socket = this.#socket;
-    if (this.#framing === 'length' && this.#written !== this.#length) {
-      throw lengthMismatch(this.#length, this.#written);
-    }
-    if (this.#framing === 'chunks') socket.enqueue(last, 'latin1');
-    else if (this.#lastByte) socket.enqueue(this.#lastByte);
-    this.#finish(socket.isWritable);
+  /** Completes a reply that `begin` began. */
+  end(data: Data = '', trailers?: HeadersInit): Promise<void> {
+    const writer = this.#writer as BodyWriter;
+    const { exchange } = this;
+    this.#enqueue([...writer.frame(data), ...writer.end(trailers)]);
+    const sent = this.flush();
+    exchange.onReplied(exchange.socket.isWritable);
+    return handled(sent);
+  }
+
+  /** Sends what is queued now, and resolves when the operating system has it. */
+  flush(): Promise<void> {
+    const { socket, isAnswered } = this.exchange;
+    // By now the socket may have closed, with all of this reply sent.
+    return isAnswered && !socket.hasUnsent ? Promise.resolve() : this.#sent(socket.flush());
   }
 
   /** Sends all of the body after `begin`, and completes the reply. */
-  async stream(chunks: AsyncIterable<Uint8Array>, options: Transfer): Promise<void> {
-    const length = this.#framing === 'length' ? this.#length : undefined;
-    const source = this.#framing === 'chunks' ? chunked(chunks) : chunks;
-    await this.#sent(this.#socket.writeStream(source, { ...options, length }));
-    this.#finish(true);
+  async stream(
+    chunks: AsyncIterable<Uint8Array>,
+    options: Transfer,
+    isLive = false,
+  ): Promise<void> {
+    const { socket } = this.exchange;
+    const writer = this.#writer as BodyWriter;
+    await this.#sent(socket.writeChunks(writer.frameAll(chunks), writer.length, options, isLive));
+    this.exchange.onReplied(true);
   }
 
-  /** Agrees to an upgrade or a tunnel, and hands the socket over. */
-  upgrade(head: ReplyHead): Socket {
+  /** Runs `send`, which makes the whole reply but may fail before it has begun. */
+  async transfer(send: () => Promise<void>): Promise<void> {
+    const { exchange } = this;
+    try {
+      if (!this.claim()) return;
+    } catch (error) {
+      exchange.report(error as Error);
+      throw error;
+    }
+    this.isSendingFile = true;
+    try {
+      await send();
+    } catch (error) {
+      this.isSendingFile = false;
+      if (!this.hasBegun) exchange.onLapse(error as Error);
+      else if (!this.lost) exchange.fail(error as Error);
+      throw error;
+    }
+  }
+
+  /** Hands the socket over for an upgrade or a tunnel. With `head`, it agrees to that first. */
+  handOver(head: ReplyHead | undefined): Socket {
     const { exchange } = this;
     const { method, headers, upgrade } = exchange.head;
     if (!upgrade || !exchange.isReceived) {
       const why = upgrade ? 'its body has yet to be read' : 'it did not ask for one';
       throw new WireError('INVALID_STATE', `This request cannot have an upgrade: ${why}`);
     }
-    let ending = '\r\n';
-    if (method !== 'CONNECT') {
-      // RFC 9110 §7.8
-      head.offer('Upgrade', (headers.get('upgrade') ?? '').split(',')[0].trim());
-      ending = `Connection: ${head.connection ?? 'Upgrade'}\r\n\r\n`;
+    this.#framing = 'handed over';
+    if (head) {
+      let ending = '\r\n';
+      if (method !== 'CONNECT') {
+        // RFC 9110 §7.8
+        head.offer('Upgrade', (headers.get('upgrade') ?? '').split(',')[0].trim());
+        ending = `Connection: ${head.connection ?? 'Upgrade'}\r\n\r\n`;
+      }
+      this.status = head.status;
+      exchange.socket.enqueue(head.opening('') + ending, 'latin1');
     }
-    this.#framing = 'upgraded';
-    this.#socket.enqueue(head.opening('') + ending, 'latin1');
-    exchange.isAnswered = exchange.closes = true;
-    return exchange.connection.release();
+    return exchange.handOver();
   }
 
+  /** Nothing more is sent. */
   abandon(error: Error): void {
     this.lost ??= error;
-    this.exchange.isAnswered = this.exchange.closes = true;
   }
 
   /** Answers for a handler that has failed, unless its reply is complete. */
   fail(error: Error): void {
     const { exchange } = this;
-    if (this.#framing === 'upgraded') this.#socket.close();
+    if (this.#framing === 'handed over') exchange.socket.close();
     if (exchange.isAnswered || this.lost) return;
-    this.lost = error;
-    if (!this.hasBegun) {
-      const { status, text } = answerTo(error);
-      this.sendWhole(new ReplyHead({ status }), TEXT_TYPE, text);
-    } else {
+    if (this.hasBegun) {
       this.cut(error);
+      return;
     }
+    this.abandon(error);
+    const { status, text } = answerTo(error);
+    this.sendWhole(new ReplyHead({ status }, forOtherBody(this.#preset)), TEXT_TYPE, text);
   }
 
-  /** Ends the connection so that the reply cannot pass for whole. */
+  /** Ends the connection so that no part of the reply can pass for all of it. */
   cut(error: Error): void {
-    const { connection } = this.exchange;
-    this.lost ??= error;
-    // What is queued may be the answers to earlier requests, so it is sent first.
-    if (this.runsUntilClose) {
-      const cut = (): void => connection.destroy(new WireError('CLOSED', 'The reply was cut'));
-      this.#socket.flush().catch(ignore).then(cut);
-    } else {
-      this.abandon(error);
-      connection.linger();
-    }
+    this.abandon(error);
+    // A stream that has the socket would go on to its end first.
+    this.exchange.socket.link.interrupt?.(new WireError('CLOSED', 'The reply was cut'));
+    this.exchange.cut(this.runsUntilClose);
+  }
+
+  /** RFC 9110 §9.3.6: what follows a 2xx to CONNECT is not HTTP, and its head has no framing. */
+  #opensTunnel(head: ReplyHead): boolean {
+    return this.exchange.head.method === 'CONNECT' && head.status < 300;
+  }
+
+  #enqueue(pieces: Data[]): void {
+    for (const piece of pieces) this.exchange.socket.enqueue(piece);
   }
 
   /** With no bytes to send, no write would ever fail to tell an endless writer that it is alone. */
@@ -213,16 +286,18 @@ export class Reply {
     const { exchange } = this;
     await turnEnd();
     if (exchange.isAnswered || exchange.departure === undefined) return;
-    this.lost = exchange.departure;
-    this.#finish(true);
+    this.abandon(exchange.departure);
+    exchange.onReplied(true);
     throw this.lost;
   }
 
   /** RFC 9110 §15.2: these come before the reply, and never go to an HTTP/1.0 client. */
   #sendInterim(head: ReplyHead): void {
+    const { socket } = this.exchange;
     if (head.status === 101) throw invalidArgument('Status 101 is sent by upgrade');
     if (this.exchange.head.version === '1.0') return;
-    this.#socket.enqueue(`${head.opening('')}\r\n`, 'latin1');
+    socket.enqueue(`${head.opening('')}\r\n`, 'latin1');
+    socket.sendReply(false);
   }
 
   /** The Connection field, if one is needed (RFC 9112 §9.3), and the empty line. */
@@ -235,11 +310,6 @@ export class Reply {
     return value === undefined ? '\r\n' : `Connection: ${value}\r\n\r\n`;
   }
 
-  #finish(hasRoom: boolean): void {
-    if (!hasRoom) this.exchange.connection.holdUntilSent();
-    this.exchange.onAnswered();
-  }
-
   /** A client that has left or has stopped reading loses its connection. */
   async #sent(sending: Promise<unknown>): Promise<void> {
     try {
@@ -247,9 +317,8 @@ export class Reply {
     } catch (thrown) {
       const error = thrown as WireError;
       if (this.lost) throw this.lost;
-      if (/^(TIMEOUT|CLOSED|CONNECTION_RESET|NETWORK|TLS)$/.test(error.code)) {
-        this.exchange.connection.destroy(blameClient(error, 400));
-      }
+      if (this.exchange.socket.link.outbox.isOwnError(error))
+        this.exchange.destroy(blameClient(error, 400));
       throw error;
     }
   }

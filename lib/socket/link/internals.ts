@@ -36,7 +36,7 @@ function internalsAllowed(): boolean {
 }
 
 /** Most patches, such as nock's, leave accepted connections alone. */
-function isDialingPatched(): boolean {
+export function isDialingPatched(): boolean {
   return !isNodesOwn(net.Socket.prototype.connect, 'lookupAndConnect(');
 }
 

@@ -61,6 +61,7 @@ export class Outbox implements Departure {
   /** The last write's bytes count as `sent` though they are not confirmed, or were refused. */
   #unconfirmed = false;
   #burstFrom = 0;
+  #timeout: WireError | undefined;
 
   constructor(private readonly owner: OutboxOwner) {}
 
@@ -84,6 +85,11 @@ export class Outbox implements Departure {
   /** Whether the half-close is complete. */
   get isEnded(): boolean {
     return this.#end === 'done';
+  }
+
+  /** Whether `error` is this queue's failure, or its timeout. */
+  isOwnError(error: unknown): boolean {
+    return error === this.failure || error === this.#timeout;
   }
 
   /** Queues latin1 text. */
@@ -259,6 +265,7 @@ export class Outbox implements Departure {
   #wait(until: number, timeoutMs: number, wait: Wait | undefined): Promise<void> {
     const waiting = new Promise<void>((resolve, reject) => {
       const watch = new Watch(timeoutMs, wait?.signal, this, (error) => {
+        if (error.code === 'TIMEOUT') this.#timeout = error;
         this.#abandon(waiter, error);
       });
       // Touching every waiter on every send would be quadratic.

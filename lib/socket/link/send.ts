@@ -31,14 +31,20 @@ export class Sending {
   }
 
   /** Resolves, with the count of bytes, when the operating system has them all. */
-  async run(chunks: AsyncIterable<Uint8Array>, total: number | undefined): Promise<number> {
+  async run(
+    chunks: AsyncIterable<Uint8Array>,
+    total: number | undefined,
+    isLive = false,
+  ): Promise<number> {
     const { options, timeoutMs } = this;
     const { outbox } = this.link;
     const meter = ProgressMeter.for(options, 'send', total);
     const iterator = chunks[Symbol.asyncIterator]();
+    const sourceMs = isLive ? (options?.timeoutMs ?? Infinity) : timeoutMs;
+    const next = (): Promise<IteratorResult<Uint8Array>> => this.#next(iterator, sourceMs);
     let count = 0;
     try {
-      for (let step = await this.#next(iterator); !step.done; step = await this.#next(iterator)) {
+      for (let step = await next(); !step.done; step = await next()) {
         const chunk = step.value;
         for (let at = 0; at < chunk.length; at += PIECE_BYTES) {
           this.#check();
@@ -67,11 +73,12 @@ export class Sending {
     checkWait(this.options, this.timeoutMs, this.link.outbox);
   }
 
-  async #next(iterator: AsyncIterator<Uint8Array>): Promise<IteratorResult<Uint8Array>> {
+  async #next(
+    iterator: AsyncIterator<Uint8Array>,
+    timeoutMs: number,
+  ): Promise<IteratorResult<Uint8Array>> {
     this.#check();
-    const watch = new Watch(this.timeoutMs, this.options?.signal, this, (error) =>
-      this.stop(error),
-    );
+    const watch = new Watch(timeoutMs, this.options?.signal, this, (error) => this.stop(error));
     try {
       return await new Promise((resolve, reject) => {
         this.#interrupt = reject;

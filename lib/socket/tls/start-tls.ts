@@ -6,7 +6,7 @@ import { atTurnEnd } from '../../io/loop.js';
 import { networkError } from '../../io/system-error.js';
 import { Watch } from '../../io/wait.js';
 import { duplexOf } from '../link/duplex.js';
-import { secureTransport } from '../link/internals.js';
+import { isDialingPatched, secureTransport } from '../link/internals.js';
 import { Link } from '../link/link.js';
 import type { Handshake, Secured } from './handshake.js';
 
@@ -16,7 +16,9 @@ function handOver(link: Link): { lower: Link; carrier: Duplex } {
   transport.catchUp();
   const lower = new Link(transport, link.name);
   const { stream } = transport;
-  if (transport.isBare && inflow.queue.length + stream.readableLength === 0 && !inflow.ended) {
+  const isDrained = inflow.queue.length + stream.readableLength === 0 && !inflow.ended;
+  // A patched socket may have a stand-in where the system's should be.
+  if (transport.isBare && isDrained && !isDialingPatched()) {
     // TLS takes the system's socket over, and no byte passes through JavaScript twice.
     transport.detach();
     return { lower, carrier: stream };
