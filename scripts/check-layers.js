@@ -1,4 +1,4 @@
-// Holds the rule that imports point down the layers (docs/architecture.md).
+// Holds the rule that imports point down the layers, and never in a circle (docs/architecture.md).
 
 import { readdirSync, readFileSync } from 'node:fs';
 import { join, posix } from 'node:path';
@@ -17,6 +17,20 @@ const LAYERS = [
   ['parser/http/'],
   ['parser/kernel/'],
   ['parser/errors.ts'],
+];
+/** The same rule inside a facade. Files that are in none of its folders are not held to it. */
+const FOLDERS = [
+  [
+    'lib/client/adapters/',
+    'lib/client/download/',
+    'lib/client/policies/',
+    'lib/client/connections/',
+    'lib/client/response/',
+    'lib/client/call/',
+    'lib/client/cookies/',
+  ],
+  ['lib/server/adapters/', 'lib/server/files/', 'lib/server/request/', 'lib/server/response/'],
+  ['lib/socket/tls/', 'lib/socket/link/'],
 ];
 const RIVALS = /^(node:https?|https?|undici|(node:)?_http_common|llhttp)$/;
 const IMPORTS = /(?:\bfrom\s+|\bimport\s*\(?\s*|\brequire\s*\(\s*)'([^']+)'/g;
@@ -47,14 +61,50 @@ function fault(file, specifier) {
     return undefined;
   }
   const from = placeOf(file);
-  const to = placeOf(posix.join(posix.dirname(file), specifier).replace(/\.js$/, '.ts'));
+  const target = targetOf(file, specifier);
+  const to = placeOf(target);
   if (!from || !to) return 'not in any layer';
   if (to.part !== from.part && to.row <= from.row) return 'imports point down';
+  for (const folders of FOLDERS) {
+    const [above, below] = [file, target].map((path) =>
+      folders.findIndex((folder) => path.startsWith(folder)),
+    );
+    if (below >= 0 && below < above) return 'imports point down';
+  }
   const belowHttp = from.part === 'lib/socket/' || from.part === 'lib/io/';
   if (belowHttp && to.part.startsWith('parser/') && to.part !== 'parser/errors.ts') {
     return 'this layer knows no HTTP';
   }
   return undefined;
+}
+
+/**
+ * @param {string} file
+ * @param {string} specifier
+ * @returns {string}
+ */
+function targetOf(file, specifier) {
+  return posix.join(posix.dirname(file), specifier).replace(/\.js$/, '.ts');
+}
+
+/** @param {string} message */
+function refuse(message) {
+  console.error(message);
+  process.exitCode = 1;
+}
+
+/** What each file imports, types included, until it has been walked. @type {Map<string, string[]>} */
+const graph = new Map();
+
+/** @param {string[]} path */
+function refuseCircles(path) {
+  const file = path[path.length - 1];
+  for (const target of graph.get(file) ?? []) {
+    const at = path.indexOf(target);
+    if (at < 0) refuseCircles([...path, target]);
+    else refuse(`${[...path.slice(at), target].join(' imports ')}: a circle`);
+  }
+  graph.delete(file);
 }
 
 const tree = process.argv[2] ?? root;
@@ -63,11 +113,16 @@ for (const top of ['lib', 'parser']) {
     if (!name.endsWith('.ts')) continue;
     const file = `${top}/${name.replaceAll('\\', '/')}`;
     const code = readFileSync(join(tree, file), 'utf8').replace(/^\s*(\/\/|\/?\*).*$/gm, '');
-    for (const [, specifier] of code.matchAll(IMPORTS)) {
+    const specifiers = [...code.matchAll(IMPORTS)].map(([, specifier]) => specifier);
+    for (const specifier of specifiers) {
       const rule = fault(file, specifier);
-      if (!rule) continue;
-      console.error(`${file} imports ${specifier}: ${rule}`);
-      process.exitCode = 1;
+      if (rule) refuse(`${file} imports ${specifier}: ${rule}`);
     }
+    const own = specifiers.filter((specifier) => specifier.startsWith('.'));
+    graph.set(
+      file,
+      own.map((specifier) => targetOf(file, specifier)),
+    );
   }
 }
+for (const file of graph.keys()) refuseCircles([file]);

@@ -58,6 +58,7 @@ test('the layer check refuses each kind of wrong import', async () => {
     'lib/client/c.ts': '../server/server.js',
     'lib/io/d.ts': '../socket/socket.js',
     'lib/server/e.ts': 'node:http',
+    'lib/server/response/f.ts': '../request/request.js',
   };
   for (const [file, target] of Object.entries({ ...wrong, 'lib/body/fine.ts': '../io/clock.js' })) {
     mkdirSync(dirname(join(tree, file)), { recursive: true });
@@ -68,6 +69,20 @@ test('the layer check refuses each kind of wrong import', async () => {
     tree,
   ]);
   assert.deepEqual([status, stderr.match(/^\S+/gm).sort()], [1, Object.keys(wrong).sort()]);
+});
+
+test('the layer check refuses a circle, of type imports too', async () => {
+  const tree = tempDir();
+  for (const folder of ['lib/io', 'parser']) mkdirSync(join(tree, folder), { recursive: true });
+  for (const [from, to] of ['ab', 'bc', 'ca', 'da']) {
+    writeFileSync(join(tree, `lib/io/${from}.ts`), `import type { X } from './${to}.js';\n`);
+  }
+  const check = join(root, 'scripts/check-layers.js');
+  const { status, stderr } = await run(process.execPath, [check, tree]);
+  assert.deepEqual(
+    [status, stderr.replaceAll('lib/io/', '')],
+    [1, 'a.ts imports b.ts imports c.ts imports a.ts: a circle\n'],
+  );
 });
 
 test.run();

@@ -1,13 +1,14 @@
 // The server's default times. A file of its own, since it moves the process's clock forward.
 
 import { assert, fails, sleep, suite, until } from '../../support/harness.js';
-import { socketPair } from '../../support/transports.js';
-import { connected, hello } from './support.js';
 
 const test = suite('server: default times');
 const realNow = performance.now.bind(performance);
 let skippedMs = 0;
-performance.now = () => realNow() + skippedMs;
+// The library takes its clock from the prototype as it loads, out of reach of fake timers.
+Object.getPrototypeOf(performance).now = () => realNow() + skippedMs;
+const { socketPair } = await import('../../support/transports.js');
+const { connected, hello } = await import('./support.js');
 
 /** The short timeout wakes the library's clock, which then sees the later time. */
 async function skip(ms) {
