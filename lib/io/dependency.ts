@@ -8,7 +8,7 @@ import { fileError, systemCode } from './system-error.js';
 type Name = keyof typeof packages;
 
 /** A load that fails is FILE, and is tried again on the next use. */
-export function dependency<T>(name: Name, _unused?: unknown): () => T {
+export function dependency<T>(name: Name): () => T {
   let loaded: T | undefined;
   return () => {
     loaded ??= load(name) as T;

@@ -3,7 +3,7 @@
 import { resolve } from 'node:path';
 import { invalidArgument, WireError, wrongValue } from '../../../parser/errors.js';
 import { fieldLine } from '../../../parser/http/serialize.js';
-import { optionChecker } from '../../io/arguments.js';
+import { optionChecker, passedDown } from '../../io/arguments.js';
 import { systemCode } from '../../io/system-error.js';
 import type { Handler } from '../exchange.js';
 import type { ServerRequest } from '../request/request.js';
@@ -150,12 +150,9 @@ class Site {
     // Any file may be an upload, which must not run as this server's own page.
     const isSandboxed = this.#takesUploads && !PASSIVE_TYPE.test(contentType ?? '');
     const headers = isSandboxed ? SANDBOXED : NO_SNIFFING;
+    const options = { contentType, headers, defaultCacheControl: this.#cacheControl };
     try {
-      await response.sendFile(path, {
-        contentType,
-        headers,
-        defaultCacheControl: this.#cacheControl,
-      });
+      await response.sendFile(path, passedDown(options));
       return true;
     } catch (error) {
       const { cause } = error as WireError;

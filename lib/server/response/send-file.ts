@@ -5,11 +5,11 @@ import { invalidArgument } from '../../../parser/errors.js';
 import { SAMPLE_BYTES, typeOfContent, typeOfName } from '../../body/media-type.js';
 import { optionChecker } from '../../io/arguments.js';
 import { type FileRange, FileSource } from '../../io/file-source.js';
-import { ProgressMeter, type Transfer } from '../../io/progress.js';
+import { ProgressMeter, TRANSFER_NAMES, type Transfer } from '../../io/progress.js';
 import { checkWait } from '../../io/wait.js';
 import { type ByteRange, failedPrecondition, requestedRange, validatorsOf } from './conditions.js';
 import type { Reply } from './reply.js';
-import { ReplyHead, type SendOptions } from './reply-head.js';
+import { type ReplyHead, SEND_NAMES, type SendOptions } from './reply-head.js';
 import { readSmallFile, readSmallSource, type SmallFile } from './small-file.js';
 
 const SENDING = { doing: () => 'sending a file' };
@@ -22,60 +22,50 @@ export interface SendFileOptions extends SendOptions, Transfer, FileRange {
   defaultCacheControl?: string;
 }
 
-const checkOptions = optionChecker<SendFileOptions>('response.sendFile', {
-  status: true,
-  reason: true,
-  headers: true,
-  contentType: true,
-  noCache: true,
-  timeoutMs: true,
-  signal: true,
-  onProgress: true,
-  offset: true,
-  length: true,
-  downloadName: true,
-  defaultCacheControl: true,
-});
+const checkOptions = optionChecker<Omit<SendFileOptions, 'defaultCacheControl'>>(
+  'response.sendFile',
+  {
+    ...SEND_NAMES,
+    ...TRANSFER_NAMES,
+    offset: true,
+    length: true,
+    downloadName: true,
+  },
+);
 
-export async function sendFile(
+export function sendFile(
   reply: Reply,
   file: string | FileHandle,
   options: SendFileOptions = {},
 ): Promise<void> {
-  const { exchange } = reply;
-  try {
-    if (!reply.claim()) return;
-  } catch (error) {
-    exchange.report(error as Error);
-    throw error;
-  }
-  let source: FileSource | undefined;
-  reply.isSendingFile = true;
-  try {
-    checkOptions(options);
-    const head = new ReplyHead(options);
-    if (head.status < 200) throw invalidArgument('A status below 200 can only be given to send');
-    checkWait(options, Infinity, SENDING);
-    const { downloadName, offset, length } = options;
-    if (downloadName !== undefined) head.offer('Content-Disposition', attachment(downloadName));
-    if (options.defaultCacheControl) head.offer('Cache-Control', options.defaultCacheControl);
-    head.typeLine ??= typeLineOf(typeOfFileName(file) ?? typeOfFileName(downloadName));
+  return reply.transfer(async () => {
+    const head = headOf(reply, file, options);
+    const { offset, length } = options;
     const isWhole = typeof file === 'string' && offset === undefined && length === undefined;
     let small = isWhole ? readSmallFile(file) : undefined;
-    if (small === undefined) {
-      source = await FileSource.open(file);
+    if (small) return sendSmall(reply, head, small, options);
+    const source = await FileSource.open(file);
+    try {
       small = isWhole ? await readSmallSource(source) : undefined;
-      if (small === undefined) return await sendStreamed(reply, head, source, options);
+      if (small) sendSmall(reply, head, small, options);
+      else await sendStreamed(reply, head, source, options);
+    } finally {
+      source.close();
     }
-    sendSmall(reply, head, small, options);
-  } catch (error) {
-    reply.isSendingFile = false;
-    if (!reply.hasBegun) exchange.onLapse(error as Error);
-    else if (!reply.lost) exchange.fail(error as Error);
-    throw error;
-  } finally {
-    source?.close();
-  }
+  });
+}
+
+/** Checks the options, and gives as much of the head as is known before the file is opened. */
+function headOf(reply: Reply, file: string | FileHandle, options: SendFileOptions): ReplyHead {
+  checkOptions(options);
+  const head = reply.newHead(options);
+  if (head.status < 200) throw invalidArgument('A status below 200 can only be given to send');
+  checkWait(options, Infinity, SENDING);
+  const { downloadName, defaultCacheControl } = options;
+  if (downloadName !== undefined) head.offer('Content-Disposition', attachment(downloadName));
+  if (defaultCacheControl) head.offer('Cache-Control', defaultCacheControl);
+  head.typeLine ??= typeLineOf(typeOfFileName(file) ?? typeOfFileName(downloadName));
+  return head;
 }
 
 function sendSmall(reply: Reply, head: ReplyHead, file: SmallFile, options: Transfer): void {

@@ -63,14 +63,13 @@ test('a link is written through; the target of a dangling one is made', async ()
   assert.deepEqual(fs.readdirSync(join(folder, 'a')), ['absent', 'b']);
 });
 
-const root = process.getuid?.() === 0 ? {} : { missing: 'needs root' };
-
-test('replacing keeps the owner and the group', { needs: [root] }, async () => {
+test('replacing keeps the owner and the group', { needs: [linux] }, async () => {
   const { file } = folderWithFile(0o640);
-  fs.chownSync(file, 1234, 5678);
+  const ids = process.getuid() === 0 ? [1234, 5678] : [process.getuid(), process.getgroups()[0]];
+  fs.chownSync(file, ...ids);
   await replace(file);
   const { uid, gid, mode } = fs.statSync(file);
-  assert.deepEqual([text(file), uid, gid, mode & 0o777], ['new', 1234, 5678, 0o640]);
+  assert.deepEqual([text(file), uid, gid, mode & 0o777], ['new', ...ids, 0o640]);
 });
 
 /** Makes a method fail with `code` until the test ends. */

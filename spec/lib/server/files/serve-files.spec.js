@@ -175,6 +175,17 @@ test('browsers must ask before they use a file again, unless cacheControl says o
   }
 });
 
+test('fields from setHeader win over the defaults', async () => {
+  const files = serveFiles((await servedFolder({ a: 'a' })).root);
+  const { client } = await connected((request, response) => {
+    response.setHeader('cache-control', 'max-age=9');
+    response.setHeader('ETag', '"mine"');
+    return files(request, response);
+  });
+  const { status, headers } = await client.ask('GET', '/a', { 'If-None-Match': '"mine"' });
+  assert.deepEqual([status, headers['cache-control'], headers.etag], [304, 'max-age=9', '"mine"']);
+});
+
 test('/.well-known/ can be read, but neither listed nor uploaded to', async () => {
   const files = {
     '.well-known/acme-challenge/x': 'token',
