@@ -1,9 +1,8 @@
 // What the subcommands share: flags that describe themselves, and readers for their values.
 
-import { readFileSync } from 'node:fs';
-import { parseArgs } from 'node:util';
-import { messageOf } from '../../parser/errors.js';
-import { fileError } from '../io/system-error.js';
+import { existsSync, readFileSync } from 'node:fs';
+import { getSystemErrorMap, parseArgs } from 'node:util';
+import type { TlsOptions } from '../index.js';
 
 /** `signal` fires on Ctrl-C. */
 export type Command = (args: string[], signal: AbortSignal) => Promise<void>;
@@ -13,11 +12,16 @@ export class UsageError extends Error {}
 
 interface Flag {
   short?: string;
+  aliases?: readonly string[];
   /** What its value is called in the help. Without one, the flag is a switch. */
   value?: string;
   multiple?: true;
+  /** Empty for a flag that asks for what is done anyway. */
   help: string;
 }
+
+/** The flags that have a value, in the order typed. */
+export type Given = [name: string, value: string][];
 
 export type Flags = Record<string, Flag>;
 
@@ -33,11 +37,11 @@ export type Values<F extends Flags> = {
 export function command<const F extends Flags>(
   usage: string,
   flags: F,
-  run: (operands: string[], values: Values<F>, signal: AbortSignal) => Promise<void>,
+  run: (operands: string[], values: Values<F>, signal: AbortSignal, given: Given) => Promise<void>,
 ): Command {
   const all: Flags = { ...flags, help: { short: 'h', help: 'show this text' } };
   return async (args, signal) => {
-    const { positionals, values } = parse(args, all);
+    const { positionals, values, given } = parse(args, all);
     if (values.help) {
       console.log(helpText(usage, all));
       return;
@@ -49,27 +53,50 @@ export function command<const F extends Flags>(
     if (positionals.length > names.length && !usage.includes('...')) {
       throw new UsageError(`Too many arguments, at '${positionals[names.length]}'`);
     }
-    await run(positionals, values as Values<F>, signal);
+    await run(positionals, values as Values<F>, signal, given);
   };
 }
 
-function parse(args: string[], flags: Flags): ReturnType<typeof parseArgs> {
-  const options = Object.entries(flags).map(([name, { help: _help, value, ...rest }]) => [
-    name,
-    { type: value ? 'string' : 'boolean', ...rest },
-  ]);
-  try {
-    return parseArgs({ args, options: Object.fromEntries(options), allowPositionals: true });
-  } catch (error) {
-    throw new UsageError(messageOf(error).split(/\.\s/)[0]);
+function parse(
+  args: string[],
+  flags: Flags,
+): { positionals: string[]; values: Record<string, unknown>; given: Given } {
+  const names = new Map<string, string>();
+  const options: Record<string, { type: 'string' | 'boolean'; short?: string }> = {};
+  for (const [name, { short, aliases = [], value }] of Object.entries(flags)) {
+    for (const each of [name, ...aliases]) {
+      names.set(each, name);
+      options[each] = { type: value ? 'string' : 'boolean', ...(short && { short }) };
+    }
   }
+  // Not strict, which would refuse a value that starts with a dash, as in `-d -1`.
+  const { positionals, tokens } = parseArgs({ args, options, strict: false, tokens: true });
+  const values: Record<string, unknown> = {};
+  const given: Given = [];
+  for (const token of tokens) {
+    if (token.kind !== 'option') continue;
+    const { rawName, value } = token;
+    const name = names.get(token.name);
+    if (name === undefined) throw new UsageError(`Unknown option '${rawName}'`);
+    if (!flags[name].value !== (value === undefined)) {
+      const fault = value === undefined ? 'argument missing' : 'does not take an argument';
+      throw new UsageError(`Option '${rawName}' ${fault}`);
+    }
+    if (value !== undefined) given.push([name, value]);
+    values[name] = flags[name].multiple ? [values[name] ?? [], value].flat() : (value ?? true);
+  }
+  return { positionals, values, given };
 }
 
 function helpText(usage: string, flags: Flags): string {
-  const lines = Object.entries(flags).map(([name, { short, value = '', help }]) => {
+  const lines: string[] = [];
+  const idle: string[] = [];
+  for (const [name, { short, value = '', help }] of Object.entries(flags)) {
     const names = `${short ? `-${short},` : '   '} --${name} ${value}`;
-    return `  ${names.padEnd(30)}${help}`;
-  });
+    if (help) lines.push(`  ${names.padEnd(32)}${help}`);
+    else idle.push(short ? `-${short}` : `--${name}`);
+  }
+  if (idle.length > 0) lines.push('', `Taken from curl, and always on: ${idle.join(' ')}`);
   return [`Usage: wirelathe ${usage} [options]`, '', ...lines].join('\n');
 }
 
@@ -112,12 +139,25 @@ export function withScheme(url: string): string {
   return /^[a-z][a-z0-9+.-]*:\/\//i.test(url) ? url : `http://${url}`;
 }
 
+/** `-` is standard input. */
+export function fileBytes(file: string): Buffer;
+export function fileBytes(file: string | undefined): Buffer | undefined;
 export function fileBytes(file: string | undefined): Buffer | undefined {
   try {
-    return file === undefined ? undefined : readFileSync(file);
+    return file === undefined ? undefined : readFileSync(file === '-' ? 0 : file);
   } catch (error) {
-    throw fileError(error, 'read', file);
+    const { errno = 0, message } = error as NodeJS.ErrnoException;
+    throw new Error(`Cannot read ${file}: ${getSystemErrorMap().get(errno)?.[1] ?? message}`);
   }
+}
+
+/** Whom to trust: --cacert, else the file that curl would take from the environment. */
+export function trustOf(url: string, values: Values<typeof CONNECTION_FLAGS>): TlsOptions {
+  const { insecure, cacert } = values;
+  const named = process.env.SSL_CERT_FILE || process.env.CURL_CA_BUNDLE || undefined;
+  // A variable that is out of date must not stop a request that needs no certificate.
+  const applies = named && !insecure && (/^https:/i.test(url) || existsSync(named));
+  return { insecure, ca: fileBytes(cacert ?? (applies ? named : undefined)) };
 }
 
 /** The flags of every command that connects to a server. */

@@ -2,7 +2,6 @@
 // The `wirelathe` command: picks a subcommand, and turns every way of ending into an exit status.
 
 import { readFileSync } from 'node:fs';
-import { messageOf } from '../../parser/errors.js';
 import { type Command, UsageError } from './command.js';
 import { printable } from './format.js';
 import { get } from './get.js';
@@ -14,7 +13,7 @@ const COMMANDS = new Map<string, Command>(Object.entries({ serve, get, upload, l
 const HELP = `Usage: wirelathe COMMAND [options]
 
   serve [DIR]           serve a folder over HTTP
-  get URL               download to standard output or a file
+  get URL               make a request, with curl's flags
   upload URL FILE...    send files as a form, or by PUT
   load URL              measure a server under load
 
@@ -60,6 +59,6 @@ run(args, stop.signal).catch((error) => {
   const topic = COMMANDS.has(args[0]) ? `${args[0]} ` : '';
   const advice = error?.code === 'CERTIFICATE' ? '. See --cacert and --insecure' : '';
   const hint = isUsage ? `. See 'wirelathe ${topic}--help'` : advice;
-  console.error(`wirelathe: ${printable(messageOf(error))}${hint}`);
+  console.error(`wirelathe: ${printable(error?.message ?? String(error))}${hint}`);
   process.exitCode = isUsage ? 2 : 1;
 });

@@ -21,15 +21,15 @@ function lineFor(progress: Progress, columns: number): string {
   return width < 5 ? text : `[${'#'.repeat(Math.floor(share * width)).padEnd(width, '.')}] ${text}`;
 }
 
-export class ProgressBar {
+function columns(): number {
+  return process.stderr.columns || 80;
+}
+
+export class StatusLine {
   #isDrawn = false;
 
-  constructor(private readonly direction: Progress['direction']) {}
-
-  draw(progress: Progress): void {
-    if (progress.direction !== this.direction) return;
-    const columns = process.stderr.columns || 80;
-    process.stderr.write(`\r${lineFor(progress, columns).slice(0, columns - 1)}${CLEAR_TO_END}`);
+  draw(text: string): void {
+    process.stderr.write(`\r${text.slice(0, columns() - 1)}${CLEAR_TO_END}`);
     this.#isDrawn = true;
   }
 
@@ -37,5 +37,19 @@ export class ProgressBar {
   finish(): void {
     if (this.#isDrawn) process.stderr.write('\n');
     this.#isDrawn = false;
+  }
+}
+
+export class ProgressBar {
+  readonly #line = new StatusLine();
+
+  constructor(private readonly direction: Progress['direction']) {}
+
+  draw(progress: Progress): void {
+    if (progress.direction === this.direction) this.#line.draw(lineFor(progress, columns()));
+  }
+
+  finish(): void {
+    this.#line.finish();
   }
 }

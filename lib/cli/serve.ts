@@ -6,7 +6,6 @@ import { once } from 'node:events';
 import { statSync } from 'node:fs';
 import { hostname, networkInterfaces } from 'node:os';
 import { resolve } from 'node:path';
-import { messageOf } from '../../parser/errors.js';
 import {
   createCertificate,
   type HttpServer,
@@ -14,7 +13,6 @@ import {
   serveFiles,
   serve as startServer,
 } from '../index.js';
-import { ignore } from '../io/wait.js';
 import {
   type Command,
   command,
@@ -25,6 +23,8 @@ import {
   type Values,
 } from './command.js';
 import { printable } from './format.js';
+
+const ignore = (): void => {};
 
 const FLAGS = {
   host: { value: 'ADDRESS', help: 'where to listen (127.0.0.1); 0.0.0.0 is everywhere' },
@@ -132,7 +132,7 @@ async function work(worker: Worker): Promise<void> {
   // The server closes by itself, and gracefully, when the worker is disconnected.
   const outcome = await start(site).then(
     ({ url }) => ({ url }),
-    (error) => ({ error: messageOf(error) }),
+    (error) => ({ error: error.message }),
   );
   worker.send(outcome, ignore);
 }

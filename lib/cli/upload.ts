@@ -2,7 +2,7 @@
 
 import { basename } from 'node:path';
 import { Form } from '../index.js';
-import { type Command, command, UsageError, withScheme } from './command.js';
+import { type Command, command, fileBytes, UsageError, withScheme } from './command.js';
 import { SESSION_FLAGS, Session } from './session.js';
 
 const FLAGS = {
@@ -23,19 +23,23 @@ export const upload: Command = command(
   async ([address, ...files], values, signal) => {
     const url = withScheme(address);
     const { form = [], field, put } = values;
-    const session = new Session(values, 'send', signal);
+    const session = new Session(url, values, 'send', signal);
     if (!put) {
       const body = formOf(form, field ?? 'file', files);
-      return session.run((client) => session.transfer(client, url, { body }));
+      return session.run(() => session.transfer(url, { body }));
     }
-    if (form.length > 0 || field !== undefined)
-      throw new UsageError('--put sends no form: leave out -F and --field');
-    if (files.length > 1 && (session.file !== undefined || !isFolder(url))) {
+    if (form.length > 0 || field !== undefined || values.request !== undefined)
+      throw new UsageError('--put sends no form: leave out -F, --field and -X');
+    if (files.length > 1 && (session.output.file !== undefined || !isFolder(url))) {
       throw new UsageError('--put with several files needs a URL that ends in /, and no -o');
     }
-    return session.run(async (client) => {
+    if (files.includes('-') && isFolder(url)) {
+      throw new UsageError('Standard input has no name: give one at the end of the URL');
+    }
+    return session.run(async () => {
       for (const file of files) {
-        await session.deliver((await client.putFile(targetOf(url, file), file, { signal })).body);
+        if (file === '-') await session.transfer(url, { method: 'PUT', body: process.stdin });
+        else await session.putFile(targetOf(url, file), file);
       }
     });
   },
@@ -43,13 +47,16 @@ export const upload: Command = command(
 
 function formOf(fields: string[], fileField: string, files: string[]): Form {
   const form = new Form();
+  // Read whole, as by curl, since many servers refuse a form that does not state its length.
+  const add = (name: string, file: string): Form =>
+    file === '-' ? form.data(name, fileBytes(file), { filename: file }) : form.file(name, file);
   for (const text of fields) {
     const [, name, at, value] = /^([^=]+)=(@?)(.*)$/s.exec(text) ?? [];
     if (name === undefined) throw new UsageError(`--form needs NAME=VALUE, not '${text}'`);
-    if (at) form.file(name, value);
+    if (at) add(name, value);
     else form.field(name, value);
   }
-  for (const file of files) form.file(fileField, file);
+  for (const file of files) add(fileField, file);
   return form;
 }
 

@@ -2,10 +2,11 @@ import { randomBytes } from 'node:crypto';
 import { once } from 'node:events';
 import { existsSync, readdirSync, readFileSync, statSync, writeFileSync } from 'node:fs';
 import http2 from 'node:http2';
+import net from 'node:net';
 import { join } from 'node:path';
 import { certificates, pemFiles } from '../../support/certificates.js';
 import { assert, defer, program, sleep, suite, tempDir, until } from '../../support/harness.js';
-import { freePort, run } from '../../support/programs.js';
+import { freePort, run, start } from '../../support/programs.js';
 import { launch, main, refuses, site, wirelathe } from './wirelathe.js';
 
 const test = suite('wirelathe get');
@@ -49,8 +50,14 @@ test('-b and -c carry cookies from one run to the next', async () => {
   const jar = join(tempDir(), 'jar');
   assert.equal((await wirelathe(['get', url, '-b', jar, '-c', jar])).stdout, 'none');
   assert.equal((await wirelathe(['get', url, '-b', jar])).stdout, 'id=7');
-  writeFileSync(jar, '# fine\nnot fine\n');
-  await refuses(['get', url, '-b', jar], 1, /line 2 of/);
+  const printed = (await wirelathe(['get', url, '-c', '-', '-o', join(tempDir(), 'out')])).stdout;
+  assert.equal(printed, readFileSync(jar, 'utf8'));
+  writeFileSync(jar, `${printed}not fine\n`);
+  const { stdout, stderr } = await wirelathe(['get', url, '-b', jar]);
+  assert.equal(stdout, 'id=7');
+  assert.match(stderr, /^wirelathe: Skipped line \d of .*jar: .+\n$/);
+  writeFileSync(jar, '<html>\n');
+  await refuses(['get', url, '-b', jar], 1, /line 1 of/i);
 });
 
 test('honours the proxy variables, and -x over them', async () => {
@@ -63,6 +70,8 @@ test('honours the proxy variables, and -x over them', async () => {
   };
   assert.equal(await target([], { http_proxy: proxy }), `${origin}/a`);
   assert.equal(await target([], { http_proxy: proxy, no_proxy: '127.0.0.1' }), '/a');
+  assert.equal(await target([], { ALL_PROXY: proxy }), `${origin}/a`);
+  await refuses(['get', origin, '-x', 'socks5://127.0.0.1:1'], 1, /socks/i);
   assert.equal(await target(['-x', ''], { http_proxy: proxy }), '/a');
   assert.equal(await target(['-x', proxy.replace('http://', '')]), `${origin}/a`);
 });
@@ -78,6 +87,96 @@ test('a failure is one line, and leaves the old file', async () => {
   await refuses(['get', `127.0.0.1:${await freePort()}`], 1, /refused/);
   await refuses(['get', await site(() => sleep(2000)), '--timeout', '100ms'], 1, /Timed out/);
   assert.equal(readFileSync(file, 'utf8'), 'old');
+});
+
+test("an error's body is shown on a terminal, or if asked for, and never saved", {
+  needs: [script],
+}, async () => {
+  const url = await site((_request, response) => response.send('page', { status: 404 }));
+  const file = join(tempDir(), 'out');
+  writeFileSync(file, 'old');
+  const screen = (flags) =>
+    run(script.path, [
+      '-qec',
+      `'${process.execPath}' '${main}' get -s ${url} ${flags}`,
+      '/dev/null',
+    ]);
+  assert.match((await screen('')).stdout, /^page\r\nwirelathe: .* 404/);
+  assert.match((await screen('-f')).stdout, /^wirelathe: .* 404/);
+  for (const [flag, shown] of [
+    ['--fail-with-body', /^page$/],
+    ['-i', /^HTTP\/1.1 404 .*\r\n\r\npage$/s],
+  ]) {
+    const { status, stdout } = await wirelathe(['get', url, flag, '-o', file]);
+    assert.match(stdout, shown);
+    assert.deepEqual([status, readFileSync(file, 'utf8')], [1, 'old']);
+  }
+});
+
+test('-m ends a transfer that is slow but steady, and -i -o then leaves no file', async () => {
+  const folder = tempDir();
+  await refuses(
+    ['get', await site(endless), '-m', '0.3', '-io', join(folder, 'out')],
+    1,
+    /Timed out after 300 ms/,
+  );
+  assert.deepEqual(readdirSync(folder), []);
+});
+
+test('--connect-timeout counts only until the connection is made', async () => {
+  const url = await site((_request, response) => sleep(1200).then(() => response.send('late')));
+  assert.equal((await wirelathe(['get', url, '--connect-timeout', '1'])).stdout, 'late');
+  // A listener that never accepts: once its short queue is full, the system drops new attempts.
+  const source = `require('net').createServer().listen({ host: '127.0.0.1', port: 0, backlog: 1 }, function () {
+    require('fs').writeSync(1, String(this.address().port));
+    Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 20000);
+    process.exit();
+  })`;
+  const deaf = await start(process.execPath, ['-e', source]);
+  await until(() => deaf.output);
+  const queued = [1, 2].map(() => net.connect(+deaf.output, '127.0.0.1'));
+  defer(() => queued.map((socket) => socket.destroy()));
+  await Promise.all(queued.map((socket) => once(socket, 'connect')));
+  await refuses(
+    ['get', `127.0.0.1:${deaf.output}`, '--connect-timeout', '0.1'],
+    1,
+    /--connect-timeout/,
+  );
+});
+
+test('--unix-socket and --max-redirs', async () => {
+  const path = join(tempDir(), 'socket');
+  await site(
+    (_request, response) => response.send('', { status: 302, headers: { Location: '/a' } }),
+    { path },
+  );
+  await refuses(
+    ['get', 'localhost', '--unix-socket', path, '--max-redirs', '2'],
+    1,
+    /More than 2 redirects/,
+  );
+});
+
+test('-o /dev/stdout adds to the file that the shell has opened', async () => {
+  const url = await site((_request, response) => response.send('body'));
+  const log = join(tempDir(), 'log');
+  writeFileSync(log, 'old ');
+  const line = '{ "$@"; printf " end"; } >>"$0"';
+  await run('sh', ['-c', line, log, process.execPath, main, 'get', url, '-o', '/dev/stdout']);
+  assert.equal(readFileSync(log, 'utf8'), 'old body end');
+});
+
+test('SSL_CERT_FILE is trusted, unless --cacert is given', async () => {
+  const { ca, server: tls } = await certificates();
+  const hello = (_request, response) => response.send('hello');
+  const [url, good] = [await site(hello, { tls }), pemFiles(ca).cert];
+  const get = (SSL_CERT_FILE, ...args) =>
+    wirelathe(['get', ...args], { env: { ...process.env, SSL_CERT_FILE } });
+  const absent = join(tempDir(), 'absent');
+  assert.equal((await get(good, url)).stdout, 'hello');
+  assert.equal((await get(absent, url, '--cacert', good)).stdout, 'hello');
+  assert.equal((await get(absent, await site(hello))).stdout, 'hello');
+  assert.match((await get(absent, url)).stderr, /Cannot read .*absent: no such file/);
 });
 
 test('-v shows both heads and TLS; -k, --cacert and --http2 work', async () => {

@@ -20,8 +20,9 @@ test('--help names each command, and the manual has each of their flags', async 
     assert.match(stdout, new RegExp(`^  ${name} `, 'm'));
     const help = await wirelathe([name, '--help']);
     assert.match(help.stdout, new RegExp(`^Usage: wirelathe ${name} `));
+    const manual = read('docs/cli.md') + (name === 'load' ? read('docs/load.md') : '');
     for (const flag of help.stdout.match(/--[a-z0-9-]+/g)) {
-      assert.match(read('docs/cli.md'), new RegExp(`${flag}\\b`));
+      assert.match(manual, new RegExp(`${flag}\\b`));
     }
   }
 });
@@ -37,6 +38,12 @@ const mistakes = [
   [['get', '127.0.0.1:1', '-u', 'name'], /user:password/],
   [['get', '127.0.0.1:1', '-H', 'Name'], /Name: value/],
   [['get', '127.0.0.1:1', '-H', 'Accept:'], /take away only/],
+  [['get', '127.0.0.1:1', '--head=1'], /does not take/],
+  [['get', '127.0.0.1:1/a/', '-O'], /ends in a file name/],
+  [['get', '127.0.0.1:1', '-I', '-d', 'a'], /sends no body/],
+  [['get', '127.0.0.1:1/a', '-OC', '5'], /only -/],
+  [['get', '127.0.0.1:1/a', '-Oi', '--resume'], /only the body/],
+  [['upload', '127.0.0.1:1/', '-', '--put'], /has no name/],
   [['upload', '127.0.0.1:1'], /Give a FILE/],
   [['upload', '127.0.0.1:1', 'a', '-F', 'b'], /NAME=VALUE/],
   [['upload', '127.0.0.1:1', 'a', '--put', '-F', 'b=1'], /sends no form/],

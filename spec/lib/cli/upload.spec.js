@@ -45,6 +45,14 @@ test('posts fields and files as one form, and prints the reply', async () => {
   );
 });
 
+test('- sends standard input as a file of the form', async () => {
+  const url = await site(echoParts);
+  assert.equal(
+    (await wirelathe(['upload', url, '-'], { input: 'A' })).stdout,
+    '[["file","-","A"]]',
+  );
+});
+
 test('--put sends each file, under its name if the URL ends in /', async () => {
   const options = folderWith({ 'a.txt': 'A', 'b #?': 'B' });
   const url = await site(async (request, response) => {
