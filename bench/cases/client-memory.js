@@ -61,7 +61,7 @@ export default async function* clientMemory() {
   };
   for (const [name, contender] of Object.entries(cases)) {
     yield {
-      title: `Client, 2 GiB by ${name}, limit ${LIMIT_MIB} MiB`,
+      title: `Memory for 2 GiB by ${name}`,
       unit: 'MiB resident',
       better: 'lower',
       rounds: 1,

@@ -1,68 +1,124 @@
-// `client-load.js NAME ORIGIN KIND MS`: keeps 32 requests in flight with one client, checks every
+// `client-load.js NAME ORIGIN KIND MS PEM`: keeps 32 requests in flight with one client, checks every
 // answer, and prints requests per second and CPU time per request. KIND is get or json.
+// PEM is the file of the certificate to trust.
 
-import { existsSync } from 'node:fs';
+import { existsSync, readFileSync } from 'node:fs';
 
 const IN_FLIGHT = 32;
-const WARM_UP_MS = 1500;
-const [name, origin, kind, durationMs] = process.argv.slice(2);
+const WARM_UP_MS = 1200;
+const [name, origin, kind, durationMs, pem] = process.argv.slice(2);
+const ca = readFileSync(pem);
+// undici 8 needs Node 22, so it lives with the heavy rivals.
+const newest = new URL('../rivals/node_modules/undici/index.js', import.meta.url);
+const hasUndici8 = Number.parseInt(process.versions.node, 10) >= 22 && existsSync(newest);
 
 /**
- * @typedef {{ status: number, bytes: Uint8Array }} Result
+ * @typedef {{ status: number, field: string, bytes: Uint8Array }} Result
  * @typedef {{ method: string, headers: Record<string, string>, body: string } | undefined} Post
  * @typedef {(path: string, post: Post) => Promise<Result>} Send
  */
 
 /** @returns {Promise<import('undici').Pool>} */
 async function undiciPool() {
-  // undici 8 needs Node 22, so it lives with the heavy rivals.
-  const isNewer = Number.parseInt(process.versions.node, 10) >= 22;
-  const newest = new URL('../rivals/node_modules/undici/index.js', import.meta.url);
-  const { Pool } = await import(isNewer && existsSync(newest) ? newest : 'undici');
-  return new Pool(origin, { connections: IN_FLIGHT });
+  const { Pool } = await import(hasUndici8 ? newest : 'undici');
+  return new Pool(origin, { connections: IN_FLIGHT, connect: { ca } });
 }
 
-/** Each gives the status and the whole body. @type {Record<string, () => Promise<Send>>} */
+class Gatherer {
+  chunks = [];
+  status = 0;
+  field = '';
+
+  /**
+   * @param {(result: Result) => void} resolve
+   * @param {(error: Error) => void} reject
+   */
+  constructor(resolve, reject) {
+    this.resolve = resolve;
+    this.reject = reject;
+  }
+
+  finish() {
+    this.resolve({ status: this.status, field: this.field, bytes: joined(this.chunks) });
+  }
+}
+
+/** The quickest handler of undici 7: it gets the fields as bytes, and decodes only one. */
+class RawHandler extends Gatherer {
+  onConnect() {}
+
+  onHeaders(status, raw) {
+    this.status = status;
+    for (let at = 0; at < raw.length; at += 2) {
+      const isWanted = raw[at].length === 6 && raw[at].latin1Slice().toLowerCase() === 'x-path';
+      if (isWanted) this.field = raw[at + 1].latin1Slice();
+    }
+    return true;
+  }
+
+  onData(chunk) {
+    return this.chunks.push(chunk) > 0;
+  }
+
+  onComplete() {
+    this.finish();
+  }
+
+  onError(error) {
+    this.reject(error);
+  }
+}
+
+/** The only kind that undici 8 takes. */
+class ParsedHandler extends Gatherer {
+  onRequestStart() {}
+
+  onResponseStart(_controller, status, headers) {
+    this.status = status;
+    this.field = headers['x-path'];
+  }
+
+  onResponseData(_controller, chunk) {
+    this.chunks.push(chunk);
+  }
+
+  onResponseEnd() {
+    this.finish();
+  }
+
+  onResponseError(_controller, error) {
+    this.reject(error);
+  }
+}
+
+/** Each gives the status, X-Path and the whole body. @type {Record<string, () => Promise<Send>>} */
 const CLIENTS = {
   async wirelathe() {
     const { HttpClient } = await import('wirelathe/client');
-    const client = new HttpClient();
+    const client = new HttpClient({ tls: { ca } });
     return async (path, post) => {
-      const { status, body } = await client.request(origin + path, post);
-      return { status, bytes: body };
+      const { status, headers, body } = await client.request(origin + path, post);
+      return { status, field: headers.get('x-path'), bytes: body };
     };
   },
   async 'undici-request'() {
     const pool = await undiciPool();
     return async (path, post) => {
-      const { statusCode, body } = await pool.request({ path, method: 'GET', ...post });
-      return { status: statusCode, bytes: await body.bytes() };
+      const { statusCode, headers, body } = await pool.request({ path, method: 'GET', ...post });
+      return { status: statusCode, field: headers['x-path'], bytes: await body.bytes() };
     };
   },
   async 'undici-dispatch'() {
     const pool = await undiciPool();
+    const Handler = hasUndici8 ? ParsedHandler : RawHandler;
     return (path, post) =>
       new Promise((resolve, reject) => {
-        const chunks = [];
-        let status;
-        pool.dispatch(
-          { path, method: 'GET', ...post },
-          {
-            onConnect() {},
-            onHeaders(code) {
-              status = code;
-              return true;
-            },
-            onData: (chunk) => chunks.push(chunk) > 0,
-            onComplete: () => resolve({ status, bytes: joined(chunks) }),
-            onError: reject,
-          },
-        );
+        pool.dispatch({ path, method: 'GET', ...post }, new Handler(resolve, reject));
       });
   },
   async 'node:http'() {
-    const http = await import('node:http');
-    const agent = new http.Agent({ keepAlive: true, maxSockets: IN_FLIGHT });
+    const http = await import(origin.startsWith('https') ? 'node:https' : 'node:http');
+    const agent = new http.Agent({ keepAlive: true, maxSockets: IN_FLIGHT, ca });
     const { hostname: host, port } = new URL(origin);
     return (path, post) =>
       new Promise((resolve, reject) => {
@@ -70,7 +126,13 @@ const CLIENTS = {
         const request = http.request(options, (response) => {
           const chunks = [];
           response.on('data', (chunk) => chunks.push(chunk));
-          response.on('end', () => resolve({ status: response.statusCode, bytes: joined(chunks) }));
+          response.on('end', () =>
+            resolve({
+              status: response.statusCode,
+              field: response.headers['x-path'],
+              bytes: joined(chunks),
+            }),
+          );
         });
         request.on('error', reject).end(post?.body);
       });
@@ -89,7 +151,8 @@ const CLIENTS = {
 function fetching(call) {
   return async (path, post) => {
     const response = await call(origin + path, post);
-    return { status: response.status, bytes: new Uint8Array(await response.arrayBuffer()) };
+    const field = response.headers.get('x-path');
+    return { status: response.status, field, bytes: new Uint8Array(await response.arrayBuffer()) };
   };
 }
 
@@ -119,9 +182,9 @@ async function work() {
             body: `{"id":${id},"text":"${text}"}`,
           }
         : undefined;
-    const { status, bytes } = await send(path, post);
+    const { status, field, bytes } = await send(path, post);
     // The server answers with the path.
-    let isRight = status === 200 && bytes.length === path.length;
+    let isRight = status === 200 && field === path && bytes.length === path.length;
     for (let at = 0; at < path.length; at++) isRight &&= bytes[at] === path.charCodeAt(at);
     if (!isRight) throw new Error(`Wrong answer for ${path}`);
     finished++;
