@@ -17,6 +17,7 @@ const ENTRIES = {
   node: 'dist/lib/node/index.js',
   certs: 'dist/lib/certs/index.js',
   load: 'dist/lib/load/index.js',
+  'load-worker': 'dist/lib/cli/load-worker.js',
   cli: 'dist/lib/cli/main.js',
   internals: 'scripts/internals.js',
 };

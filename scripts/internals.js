@@ -5,6 +5,8 @@ export { decodeText, typeOfContent, typeOfName } from '../dist/lib/body/media-ty
 export { formatCookies, parseCookies } from '../dist/lib/client/cookies/cookies-txt.js';
 export { now, Timer } from '../dist/lib/io/clock.js';
 export { FileSink } from '../dist/lib/io/file-sink.js';
+export { record } from '../dist/lib/load/histogram.js';
+export { countErrors, merge, newTally, resultOf } from '../dist/lib/load/tally.js';
 export { parseRange } from '../dist/lib/server/response/conditions.js';
 export { outgoingSocket } from '../dist/lib/socket/link/internals.js';
 export { fieldsFrom } from '../dist/parser/http/fields.js';

@@ -1,6 +1,7 @@
 // wirelathe load
 
-import { type LoadResult, load as runLoad } from '../index.js';
+import { type LoadOptions, type LoadResult, load as runLoad } from '../index.js';
+import { DEFAULT_CONNECTIONS } from '../load/plan.js';
 import {
   CONNECTION_FLAGS,
   type Command,
@@ -9,15 +10,21 @@ import {
   fileBytes,
   headerPair,
   milliseconds,
+  trustOf,
+  UsageError,
   withScheme,
 } from './command.js';
-import { formatCount, formatLatency } from './format.js';
+import { formatCount } from './format.js';
+import { faults, liveLine, summary } from './load-report.js';
+import { importScript } from './load-script.js';
+import { loadInWorkers } from './load-workers.js';
+import { StatusLine } from './progress-bar.js';
 
-const BAR_WIDTH = 40;
 const FLAGS = {
   connections: { short: 'c', value: 'N', help: 'connections to keep open (10)' },
   duration: { short: 'd', value: 'SECONDS', help: 'how long to send for (10); also 500ms or 2m' },
   requests: { short: 'n', value: 'N', help: 'stop sooner, after this many requests' },
+  warmup: { value: 'SECONDS', help: 'send for this long first, and count none of it' },
   pipelining: { short: 'p', value: 'N', help: 'requests in flight on each connection (1)' },
   rate: {
     short: 'R',
@@ -26,57 +33,57 @@ const FLAGS = {
   },
   request: { short: 'X', value: 'METHOD', help: 'GET by default, or POST with a body' },
   body: { value: 'FILE', help: 'send this file with each request' },
+  script: { value: 'FILE', help: 'a module that exports request(index), check(response) or both' },
+  workers: { value: 'N', help: 'threads to share the connections among (1)' },
   ...CONNECTION_FLAGS,
+  fail: { help: 'exit with 1 on any error, failed check, or status of 400 and above' },
   json: { help: 'print the result as JSON' },
 } as const;
 
-export const load: Command = command('load URL', FLAGS, async ([url], values, signal) => {
-  const result = await runLoad(withScheme(url), {
+export const load: Command = command('load URL', FLAGS, async ([address], values, signal) => {
+  const url = withScheme(address);
+  const options: LoadOptions = {
     connections: count('connections', values.connections),
     durationMs: milliseconds('duration', values.duration),
+    warmupMs: values.warmup === '0' ? 0 : milliseconds('warmup', values.warmup),
     requests: count('requests', values.requests),
     pipelining: count('pipelining', values.pipelining),
     rate: count('rate', values.rate),
     method: values.request,
     headers: values.header?.map(headerPair),
     body: fileBytes(values.body),
-    tls: { insecure: values.insecure, ca: fileBytes(values.cacert) },
+    tls: trustOf(url, values),
     timeoutMs: milliseconds('timeout', values.timeout),
+  };
+  const workers = count('workers', values.workers) ?? 1;
+  const { connections = DEFAULT_CONNECTIONS } = options;
+  if (workers > connections) {
+    throw new UsageError(`--workers ${workers} needs as many --connections, not ${connections}`);
+  }
+  const { script } = values;
+  const line = process.stderr.isTTY ? new StatusLine() : undefined;
+  const watching = {
     signal,
-  });
-  const { requests, requestsPerSecond, errors, statuses, latencyMs, unsent } = result;
-  const json = { requests, requestsPerSecond, errors, statuses, latencyMs };
-  console.log(values.json ? JSON.stringify(json) : report(result));
-  if (unsent > 0) {
-    console.error(
-      `wirelathe: The rate was not kept: ${formatCount(unsent)} requests were never sent`,
-    );
+    onProgress: line && ((soFar: LoadResult) => line.draw(liveLine(soFar))),
+  };
+  if (options.warmupMs) line?.draw('Warming up');
+  let result: LoadResult;
+  try {
+    result =
+      workers > 1
+        ? await loadInWorkers(workers, { url, options, script }, watching)
+        : await runLoad(url, { ...options, ...(await importScript(script)), ...watching });
+  } finally {
+    line?.finish();
+  }
+  console.log(values.json ? JSON.stringify(result) : summary(result));
+  if (result.unsent > 0) {
+    const unsent = formatCount(result.unsent);
+    console.error(`wirelathe: The rate was not kept: ${unsent} requests were never sent`);
   }
   signal.throwIfAborted();
-  if (requests === 0) throw new Error(`No request was answered (${tallied(result.errorCodes)})`);
+  const found = faults(result);
+  if (result.requests === 0)
+    throw new Error(`No request was answered (${found ?? 'none was sent'})`);
+  if (values.fail && found) throw new Error(`The run had errors (${found})`);
 });
-
-function tallied(counts: Record<string, number>): string {
-  const pairs = Object.entries(counts).map(([name, times]) => `${name} × ${formatCount(times)}`);
-  return pairs.join(', ') || 'none';
-}
-
-function report(result: LoadResult): string {
-  const { requests, requestsPerSecond, elapsedMs, histogram } = result;
-  const latencies = Object.entries(result.latencyMs).map(
-    ([name, time]) => `${name.replace('p999', 'p99.9')} ${formatLatency(time)}`,
-  );
-  const most = Math.max(...histogram.map((band) => band.count));
-  const bars = histogram.map((band) => {
-    const bar = '#'.repeat(Math.ceil((band.count / most) * BAR_WIDTH)).padEnd(BAR_WIDTH);
-    return `  < ${formatLatency(band.belowMs).padStart(7)}  ${bar}  ${formatCount(band.count)}`;
-  });
-  return [
-    `Requests  ${formatCount(requests)} in ${formatLatency(elapsedMs)}, ${formatCount(requestsPerSecond)} a second`,
-    `Statuses  ${tallied(result.statuses)}`,
-    `Errors    ${tallied(result.errorCodes)}`,
-    `Latency   ${latencies.join(', ')}`,
-    '',
-    ...bars,
-  ].join('\n');
-}

@@ -2,5 +2,5 @@
 // wirelathe/load
 
 export { load } from './load.js';
-export type { LoadOptions } from './plan.js';
+export type { LoadOptions, LoadRequest, LoadResponse } from './options.js';
 export type { LoadResult } from './tally.js';

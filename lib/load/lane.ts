@@ -1,142 +1,219 @@
 // One connection of a load run: keeps its pipeline full, and reconnects when it is closed.
 
-import { setTimeout as sleep } from 'node:timers/promises';
 import type { WireError } from '../../parser/errors.js';
 import { ResponseParser } from '../../parser/http/response.js';
 import type { ResponseHead } from '../../parser/http/types.js';
 import { now, Timer } from '../io/clock.js';
+import { delay } from '../io/delay.js';
 import { connect } from '../socket/connect.js';
 import type { Socket } from '../socket/socket.js';
+import { record } from './histogram.js';
+import type { Message } from './messages.js';
 import type { Plan } from './plan.js';
 import type { Schedule } from './schedule.js';
-import type { Tally } from './tally.js';
+import { countErrors, type Tally } from './tally.js';
 
 /** After a failure, so that a server that is down is not met with a storm of connections. */
 const RETRY_MS = 20;
+/** A body is only held in memory for `check`. */
+const MAX_CHECKED_BYTES = 256 * 1024 * 1024;
+
+/** What the lanes of a run share, in its warm-up and after. */
+export interface LaneOwner {
+  readonly plan: Plan;
+  /** Fires when the run is stopped. */
+  readonly signal: AbortSignal;
+  nextIndex(): number;
+  /** Stops the run, which then fails with `error`. */
+  fail(error: unknown): void;
+}
+
+/** A request that has no response yet. */
+interface Flight {
+  index: number;
+  dueAt: number;
+  message: Message;
+}
+
+/**
+ * Why a connection is let go. 'idle': all is answered, and it can be used again. 'dismissed': the
+ * server said that it would close, so what it left unanswered is sent again, and is no error.
+ * Anything else is the code of an error.
+ */
+type Parting = 'idle' | 'dismissed' | WireError['code'];
 
 export class Lane {
-  /** When each unanswered request was due, oldest first. */
-  readonly #due: number[] = [];
+  /** Oldest first. */
+  readonly #flights: Flight[] = [];
   readonly #timer = new Timer(this);
-  /** Both are set while requests can be sent. */
-  #socket: Socket | undefined;
-  #parser: ResponseParser | undefined;
+  /** Set while requests can be sent. */
+  #connection: { socket: Socket; parser: ResponseParser } | undefined;
+  #parting: Parting = 'idle';
   #head: ResponseHead | undefined;
+  #body: Buffer[] = [];
+  #bodyBytes = 0;
   #readAt = 0;
-  /** The code of what ended this connection. */
-  #fault: string | undefined;
-  /** The server said that it would close: what it left unanswered is sent again, and is no error. */
-  #isDismissed = false;
+  /** Only with a `check`: without this handler, the parser makes no views of bodies. */
+  readonly onBody: ((view: Buffer) => void) | undefined;
 
   constructor(
-    private readonly plan: Plan,
+    private readonly owner: LaneOwner,
     private readonly schedule: Schedule,
     private readonly tally: Tally,
-    private readonly signal: AbortSignal | undefined,
-  ) {}
+  ) {
+    this.onBody = owner.plan.check && this.#collect;
+  }
 
-  /** Resolves when the run is over and nothing is in flight. */
-  async run(first: Socket): Promise<void> {
-    const { plan, schedule, signal } = this;
-    await this.#use(first);
-    while (!signal?.aborted && (this.#due.length > 0 || !schedule.isOver(now()))) {
+  /** Resolves when the schedule is over and nothing is in flight, to the socket if that is open. */
+  async run(first: Socket | undefined): Promise<Socket | undefined> {
+    const { plan, signal } = this.owner;
+    let socket = first && (await this.#use(first));
+    while (
+      !socket &&
+      !signal.aborted &&
+      (this.#flights.length > 0 || !this.schedule.isOver(now()))
+    ) {
       try {
-        await this.#use(await connect({ ...plan.endpoint, signal }));
+        socket = await this.#use(await connect({ ...plan.endpoint, signal }));
       } catch (error) {
-        if (signal?.aborted) return;
-        const { code } = error as WireError;
-        if (this.#due.length === 0) this.tally.error(code);
-        this.#failAll(code);
-        await sleep(RETRY_MS);
+        if (signal.aborted) break;
+        countErrors(this.tally, (error as WireError).code, this.#flights.splice(0).length || 1);
+        await delay(RETRY_MS);
       }
     }
+    return socket;
   }
 
   /** Sends one request if one is due and there is room; says whether it did. */
   offer(time: number): boolean {
-    if (!this.#socket || this.#due.length >= this.plan.pipelining) return false;
+    const { owner } = this;
+    if (!this.#connection || this.#flights.length >= owner.plan.pipelining) return false;
     const dueAt = this.schedule.take(time);
     if (dueAt === undefined) return false;
-    if (this.#due.push(dueAt) === 1) this.#timer.start(this.plan.timeoutMs);
-    this.#send(this.#socket);
+    const index = owner.nextIndex();
+    let message: Message;
+    try {
+      message = owner.plan.messageFor(index);
+    } catch (error) {
+      owner.fail(error);
+      return false;
+    }
+    if (!this.#send(message)) return false;
+    if (this.#flights.push({ index, dueAt, message }) === 1) this.#watch();
     return true;
   }
 
-  /** Closes the connection if the run is over, unless it owes responses that are still wanted. */
+  /** Lets the connection go if the schedule is over, unless it owes responses. */
   windDown(time: number): void {
-    if (this.signal?.aborted) this.#due.length = 0;
-    if (this.#due.length === 0 && this.schedule.isOver(time)) this.#hangUp();
+    if (this.#flights.length === 0 && this.schedule.isOver(time)) this.#part('idle');
+  }
+
+  /** Gives up what is in flight, without counting it. */
+  stop(): void {
+    this.#flights.length = 0;
+    this.#part('dismissed');
   }
 
   onHead(head: ResponseHead): void {
     this.#head = head;
+    if (!this.onBody) return;
+    this.#body = [];
+    this.#bodyBytes = 0;
   }
 
   onEnd(): void {
-    const { status, keepAlive, upgrade } = this.#head as ResponseHead;
-    if (status < 200 && !upgrade) return;
-    const dueAt = this.#due.shift();
-    if (dueAt === undefined) this.tally.error('PROTOCOL');
-    else this.tally.response(status, this.#readAt - dueAt);
-    if (keepAlive && !upgrade && dueAt !== undefined) return;
-    this.#isDismissed = true;
-    this.#hangUp();
+    const head = this.#head as ResponseHead;
+    if (!this.#connection || (head.status < 200 && !head.upgrade)) return;
+    const flight = this.#flights.shift();
+    if (flight) this.#count(head, flight);
+    else countErrors(this.tally, 'PROTOCOL', 1);
+    if (!flight || !head.keepAlive || head.upgrade) this.#part('dismissed');
   }
 
   onTimeout(): void {
-    for (const dueAt of this.#due) this.tally.latency(now() - dueAt);
-    this.#fault = 'TIMEOUT';
-    this.#hangUp();
+    for (const { dueAt } of this.#flights) record(this.tally.latencies, now() - dueAt);
+    this.#part('TIMEOUT');
   }
 
-  async #use(socket: Socket): Promise<void> {
+  async #use(socket: Socket): Promise<Socket | undefined> {
     const parser = new ResponseParser(this, { lenient: true });
-    this.#socket = socket;
-    this.#parser = parser;
-    this.#fault = undefined;
-    this.#isDismissed = false;
-    for (const _ of this.#due) this.#send(socket);
+    this.#connection = { socket, parser };
+    for (const { message } of this.#flights) this.#send(message);
     const reading = socket.consume((view) => {
       this.#readAt = now();
+      this.tally.bytesRead += view.length;
       parser.feed(view);
-      this.#refill(this.#readAt);
+      // The time that a check takes is no part of the next request's latency.
+      this.#refill(this.owner.plan.check ? now() : this.#readAt);
       return view.length;
     });
     this.#refill(now());
     try {
       await reading;
       this.#readAt = now();
-      if (this.#socket) parser.finish();
+      if (this.#connection) parser.finish();
+      this.#part('UNEXPECTED_EOF');
     } catch (error) {
-      this.#fault ??= (error as WireError).code;
+      this.#part((error as WireError).code);
     }
-    this.#hangUp();
-    if (!this.#isDismissed) this.#failAll(this.#fault ?? 'UNEXPECTED_EOF');
+    if (this.#parting === 'idle') return socket;
+    socket.destroy();
+    if (this.#parting !== 'dismissed')
+      countErrors(this.tally, this.#parting, this.#flights.splice(0).length);
+    return undefined;
   }
 
   #refill(time: number): void {
-    if (!this.#socket) return;
-    if (this.#due.length > 0) this.#timer.start(this.plan.timeoutMs);
-    else this.#timer.suspend();
+    if (!this.#connection) return;
+    this.#watch();
     while (this.offer(time));
     this.windDown(time);
   }
 
-  #send(socket: Socket): void {
-    const { method, head, body } = this.plan;
-    this.#parser?.expect(method);
-    socket.enqueue(head, 'latin1');
-    if (body) socket.enqueue(body);
+  #watch(): void {
+    if (this.#flights.length > 0) this.#timer.startSilence(this.owner.plan.timeoutMs);
+    else this.#timer.suspend();
   }
 
-  #hangUp(): void {
+  /** False if there is no connection, as when the caller's `request` has just stopped the run. */
+  #send({ method, text, largeBody }: Message): boolean {
+    if (!this.#connection) return false;
+    const { socket, parser } = this.#connection;
+    parser.expect(method);
+    socket.enqueue(text, 'latin1');
+    if (largeBody) socket.enqueue(largeBody);
+    this.tally.bytesWritten += text.length + (largeBody?.length ?? 0);
+    return true;
+  }
+
+  #collect(view: Buffer): void {
+    this.#bodyBytes += view.length;
+    if (this.#bodyBytes > MAX_CHECKED_BYTES) this.#part('LIMIT_EXCEEDED');
+    else this.#body.push(Buffer.from(view));
+  }
+
+  #count({ status, headers }: ResponseHead, { index, dueAt }: Flight): void {
+    const { tally, owner } = this;
+    tally.statuses[status]++;
+    record(tally.latencies, this.#readAt - dueAt);
+    const { check } = owner.plan;
+    if (!check) return;
+    const body = this.#body.length === 1 ? this.#body[0] : Buffer.concat(this.#body);
+    try {
+      if (!check({ status, headers, body }, index)) tally.failedChecks++;
+    } catch (error) {
+      owner.fail(error);
+    }
+  }
+
+  /** Only the first reason counts. */
+  #part(parting: Parting): void {
+    if (!this.#connection) return;
+    const { socket, parser } = this.#connection;
+    this.#connection = undefined;
+    this.#parting = parting;
     this.#timer.stop();
-    this.#parser?.pause();
-    this.#socket?.destroy();
-    this.#socket = this.#parser = undefined;
-  }
-
-  #failAll(code: string): void {
-    for (const _ of this.#due.splice(0)) this.tally.error(code);
+    parser.pause();
+    socket.stopConsuming();
   }
 }

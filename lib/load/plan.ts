@@ -1,63 +1,40 @@
-// Checks the options of a load run, and writes its one request.
+// Checks the options of a load run, and puts them in the form that the run uses.
 
-import { countOption, invalidArgument, isBytes } from '../../parser/errors.js';
-import {
-  type HeadersInit,
-  headerPairs,
-  serializeRequestHead,
-} from '../../parser/http/serialize.js';
-import { checkWait, DEFAULT_TIMEOUT_MS, durationOption } from '../io/wait.js';
+import { callbackError, invalidArgument, wrongValue } from '../../parser/errors.js';
+import { Context } from '../io/context.js';
+import { checkWait, DEFAULT_TIMEOUT_MS, durationOption, ignore } from '../io/wait.js';
 import type { ConnectOptions } from '../socket/connect.js';
-import type { TlsOptions } from '../socket/tls/options.js';
+import { type Message, Messages } from './messages.js';
+import { checkOptions, type LoadOptions, type LoadResponse } from './options.js';
+import type { LoadResult } from './tally.js';
 
 /** Far above what one core can send. Each request that falls due costs a little, sent or not. */
 const MAX_RATE = 10_000_000;
+export const DEFAULT_CONNECTIONS = 10;
 
-/** What to send, how hard and for how long. */
-export interface LoadOptions {
-  /** 10 by default. */
-  connections?: number;
-  /** How long to send for: 10 s by default. Requests that are in flight then are awaited. */
-  durationMs?: number;
-  /** Stops sooner, after sending this many. */
-  requests?: number;
-  /** Requests in flight on each connection; 1 by default. */
-  pipelining?: number;
-  /** Requests a second, over all connections. Latency then counts from when a request was due. */
-  rate?: number;
-  /** GET by default, or POST with a body. */
-  method?: string;
-  headers?: HeadersInit;
-  body?: string | Uint8Array;
-  /** For an https URL. */
-  tls?: TlsOptions;
-  /** The longest silence of a connection that owes a response; 20 s by default. */
-  timeoutMs?: number;
-  /** Ends the run at once, with the result so far. */
-  signal?: AbortSignal;
+/** Of a run that `count` threads share, every `count`th connection and request from `index` on. */
+export interface Share {
+  index: number;
+  count: number;
 }
 
 export interface Plan {
   endpoint: ConnectOptions;
-  method: string;
-  /** The head as latin1. */
-  head: string;
-  body: Uint8Array | undefined;
+  share: Share;
+  /** Those of this share. `requests` and `rate` are the whole run's. */
   connections: number;
   durationMs: number;
+  warmupMs: number;
   requests: number;
   pipelining: number;
   rate: number | undefined;
   timeoutMs: number;
+  messageFor(index: number): Message;
+  check: ((response: LoadResponse, index: number) => unknown) | undefined;
+  onProgress: ((soFar: LoadResult) => void) | undefined;
 }
 
-function positive(name: string, value: number | undefined, fallback: number): number {
-  const count = countOption(name, value, fallback);
-  if (count >= 1 && (value === undefined || count !== Infinity)) return count;
-  throw invalidArgument(`${name} must be a whole number, 1 or more, not ${count}`);
-}
-
-export function planOf(address: string | URL, options: LoadOptions): Plan {
+export function planOf(address: string | URL, options: LoadOptions, share: Share): Plan {
   const url = URL.canParse(String(address)) ? new URL(address) : undefined;
   if (url?.protocol !== 'http:' && url?.protocol !== 'https:') {
     throw invalidArgument('The URL must start with http:// or https://');
@@ -65,16 +42,19 @@ export function planOf(address: string | URL, options: LoadOptions): Plan {
   if (url.username || url.password) {
     throw invalidArgument('Give credentials in an Authorization field, not in the URL');
   }
-  const { rate } = options;
+  checkOptions(options);
+  const { rate, warmupMs = 0 } = options;
   if (rate !== undefined && !(rate > 0 && rate <= MAX_RATE)) {
-    throw invalidArgument(`rate must be above 0 and at most ${MAX_RATE}, not ${rate}`);
+    throw wrongValue('rate', `above 0 and at most ${MAX_RATE}`, rate);
+  }
+  if (!Number.isFinite(warmupMs) || warmupMs < 0) {
+    throw wrongValue('warmupMs', 'a number, 0 or more', warmupMs);
   }
   const timeoutMs = checkWait(options, DEFAULT_TIMEOUT_MS, { doing: () => 'starting a load' });
-  const body = typeof options.body === 'string' ? Buffer.from(options.body) : options.body;
-  if (body !== undefined && !isBytes(body)) {
-    throw invalidArgument('body must be a string or a Uint8Array');
-  }
-  const method = options.method ?? (body ? 'POST' : 'GET');
+  const connections = positive('connections', options.connections, DEFAULT_CONNECTIONS);
+  const messages = new Messages(url, options);
+  const request = guarded('request', options.request, options);
+  const check = guarded('check', options.check, options);
   const isSecure = url.protocol === 'https:';
   return {
     endpoint: {
@@ -83,28 +63,50 @@ export function planOf(address: string | URL, options: LoadOptions): Plan {
       tls: isSecure && (options.tls ?? true),
       timeoutMs,
     },
-    method,
-    head: headOf(url, method, options.headers ?? [], body?.length),
-    body,
-    connections: positive('connections', options.connections, 10),
+    share,
+    connections: Math.ceil((connections - share.index) / share.count),
     durationMs: durationOption('durationMs', options.durationMs, 10_000),
+    warmupMs,
     requests: positive('requests', options.requests, Infinity),
     pipelining: positive('pipelining', options.pipelining, 1),
     rate,
     timeoutMs,
+    messageFor: request
+      ? (index) => messages.vary(atOnce('request', request(index)))
+      : () => messages.fixed,
+    check: check && ((response, index) => atOnce('check', check(response, index))),
+    onProgress: guarded('onProgress', options.onProgress, options),
   };
 }
 
-function headOf(url: URL, method: string, init: HeadersInit, length: number | undefined): string {
-  const headers = headerPairs(init);
-  const has = (name: string): boolean => headers.some(([given]) => given.toLowerCase() === name);
-  if (has('content-length') || has('transfer-encoding')) {
-    throw invalidArgument('Content-Length comes from the body: leave the framing fields out');
-  }
-  if (!has('host')) headers.unshift(['Host', url.host]);
-  // RFC 9110 §8.6: a method that expects content declares it even when there is none.
-  if (length !== undefined || /^(POST|PUT|PATCH)$/.test(method)) {
-    headers.push(['Content-Length', String(length ?? 0)]);
-  }
-  return serializeRequestHead({ method, target: url.pathname + url.search, headers });
+function positive(name: string, value: number | undefined, fallback: number): number {
+  if (value === undefined) return fallback;
+  if (Number.isSafeInteger(value) && value >= 1) return value;
+  throw wrongValue(name, 'a whole number, 1 or more', value);
+}
+
+/** `callback` as a method of `options`, in the context that is current now. It throws CALLBACK. */
+function guarded<A extends unknown[], R>(
+  name: string,
+  callback: ((...args: A) => R) | undefined,
+  options: LoadOptions,
+): ((...args: A) => R) | undefined {
+  if (callback === undefined) return undefined;
+  if (typeof callback !== 'function') throw wrongValue(name, 'a function', callback);
+  const context = new Context();
+  return (...args) => {
+    try {
+      return context.runInAsyncScope(callback as (...args: unknown[]) => R, options, ...args);
+    } catch (thrown) {
+      throw callbackError(thrown, name);
+    }
+  };
+}
+
+/** A promise would pass for an empty request, or for a check that holds. */
+function atOnce<T>(name: string, result: T): T {
+  const promise = result as PromiseLike<unknown> | undefined;
+  if (typeof promise?.then !== 'function') return result;
+  promise.then(ignore, ignore);
+  throw invalidArgument(`${name} must return its result at once, not a promise`);
 }

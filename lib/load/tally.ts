@@ -1,6 +1,6 @@
 // Counts what a load run saw.
 
-import { createHistogram } from 'node:perf_hooks';
+import { bands, type Histogram, newHistogram, quantiles } from './histogram.js';
 
 /** What a load run measured. */
 export interface LoadResult {
@@ -13,6 +13,8 @@ export interface LoadResult {
   errorCodes: Record<string, number>;
   /** `requests`, by status. */
   statuses: Record<string, number>;
+  /** Responses that `check` refused. They are among `requests`, and not among `errors`. */
+  failedChecks: number;
   /** With `rate`: requests that fell due, but found no free connection before the end. */
   unsent: number;
   /** A request that timed out or was never sent counts with the time that it had waited. */
@@ -21,48 +23,68 @@ export interface LoadResult {
   histogram: { belowMs: number; count: number }[];
   /** From the first request to the end of the run or the last response. */
   elapsedMs: number;
+  /** Of responses, heads included, after decryption. */
+  bytesRead: number;
+  /** Of requests, heads included, before encryption. */
+  bytesWritten: number;
 }
 
-export class Tally {
-  unsent = 0;
-  readonly #statuses = new Float64Array(1000);
-  readonly #errorCodes: Record<string, number> = {};
-  /** In microseconds, to three digits. */
-  readonly #latencies = createHistogram();
-  /** By the bit length of the microseconds. */
-  readonly #bands = new Float64Array(33);
+const SUMS = ['failedChecks', 'unsent', 'bytesRead', 'bytesWritten'] as const;
 
-  response(status: number, latencyMs: number): void {
-    this.#statuses[status]++;
-    this.latency(latencyMs);
-  }
+/** Plain data, so that it can pass between threads. */
+export interface Tally
+  extends Pick<LoadResult, (typeof SUMS)[number] | 'errorCodes' | 'elapsedMs'> {
+  statuses: Float64Array;
+  latencies: Histogram;
+}
 
-  latency(milliseconds: number): void {
-    const microseconds = Math.min(Math.max(Math.round(milliseconds * 1000), 1), 2 ** 32 - 1);
-    this.#latencies.record(microseconds);
-    this.#bands[32 - Math.clz32(microseconds)]++;
-  }
+export function newTally(): Tally {
+  return {
+    failedChecks: 0,
+    unsent: 0,
+    bytesRead: 0,
+    bytesWritten: 0,
+    errorCodes: {},
+    elapsedMs: 0,
+    statuses: new Float64Array(1000),
+    latencies: newHistogram(),
+  };
+}
 
-  error(code: string): void {
-    this.#errorCodes[code] = (this.#errorCodes[code] ?? 0) + 1;
-  }
+export function countErrors(tally: Tally, code: string, count: number): void {
+  if (count > 0) tally.errorCodes[code] = (tally.errorCodes[code] ?? 0) + count;
+}
 
-  result(elapsedMs: number): LoadResult {
-    const sum = (counts: number[]): number => counts.reduce((a, b) => a + b, 0);
-    const requests = sum([...this.#statuses]);
-    const at = (percent: number): number => this.#latencies.percentile(percent) / 1000;
-    const bands = [...this.#bands].map((count, bits) => ({ belowMs: 2 ** bits / 1000, count }));
-    const isUsed = ({ count }: { count: number }): boolean => count > 0;
-    return {
-      requests,
-      requestsPerSecond: (requests * 1000) / elapsedMs,
-      errors: sum(Object.values(this.#errorCodes)),
-      errorCodes: this.#errorCodes,
-      statuses: Object.fromEntries([...this.#statuses.entries()].filter(([, count]) => count > 0)),
-      unsent: this.unsent,
-      latencyMs: { p50: at(50), p90: at(90), p99: at(99), p999: at(99.9), max: at(100) },
-      histogram: bands.slice(bands.findIndex(isUsed), bands.findLastIndex(isUsed) + 1),
-      elapsedMs,
-    };
+/** What runs that started together saw in all. */
+export function merge(tallies: Tally[]): Tally {
+  const all = newTally();
+  for (const tally of tallies) {
+    for (const name of SUMS) all[name] += tally[name];
+    for (const [code, count] of Object.entries(tally.errorCodes)) countErrors(all, code, count);
+    for (const name of ['statuses', 'latencies'] as const) {
+      all[name] = all[name].map((count, at) => count + tally[name][at]);
+    }
+    all.elapsedMs = Math.max(all.elapsedMs, tally.elapsedMs);
   }
+  return all;
+}
+
+export function resultOf(tally: Tally): LoadResult {
+  const { statuses, errorCodes, latencies, elapsedMs } = tally;
+  const requests = statuses.reduce((sum, count) => sum + count, 0);
+  const [p50, p90, p99, p999, max] = quantiles(latencies, [500, 900, 990, 999, 1000]);
+  return {
+    requests,
+    requestsPerSecond: requests && (requests * 1000) / elapsedMs,
+    errors: Object.values(errorCodes).reduce((sum, count) => sum + count, 0),
+    errorCodes: { ...errorCodes },
+    statuses: Object.fromEntries([...statuses.entries()].filter(([, count]) => count > 0)),
+    failedChecks: tally.failedChecks,
+    unsent: tally.unsent,
+    latencyMs: { p50, p90, p99, p999, max },
+    histogram: bands(latencies),
+    elapsedMs,
+    bytesRead: tally.bytesRead,
+    bytesWritten: tally.bytesWritten,
+  };
 }
