@@ -155,11 +155,6 @@ export class Inflow {
     if (pending !== this.#offering) pending.resolve(undefined);
   }
 
-  /** The old name of `stopConsuming`. */
-  release(): void {
-    this.stopConsuming();
-  }
-
   /** Throws unless a read may start; returns its timeout. */
   check(wait: Wait | undefined, fallbackMs: number): number {
     if (this.busy) throw new WireError('BUSY', `Another call is already ${this.doing()}`);

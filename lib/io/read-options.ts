@@ -3,12 +3,13 @@
 import { optionChecker } from './arguments.js';
 import type { FrameOptions } from './frames.js';
 import type { LineOptions } from './lines.js';
+import { TRANSFER_NAMES } from './progress.js';
 import type { ReadStreamOptions, StoreStreamOptions } from './runs.js';
 import type { Wait } from './wait.js';
 
 const WAIT = { timeoutMs: true, signal: true } as const;
 const LIMITED = { ...WAIT, maxBytes: true } as const;
-const RUN = { ...WAIT, exactly: true, length: true, convertEol: true, onProgress: true } as const;
+const RUN = { ...TRANSFER_NAMES, exactly: true, length: true, convertEol: true } as const;
 
 export const checkOptions = {
   wait: optionChecker<Wait>('A read call', WAIT),

@@ -16,6 +16,6 @@ export type { Address } from './address.js';
 export { type ConnectOptions, connect } from './connect.js';
 export { type Datagram, type DatagramOptions, DatagramSocket, openDatagram } from './datagram.js';
 export { Listener, type ListenOptions, listen } from './listener.js';
-export { Socket, type SocketOptions } from './socket.js';
+export { type ConnectionEvent, Socket, type SocketOptions } from './socket.js';
 export type { TlsIdentity, TlsOptions } from './tls/options.js';
 export type { CertificateInfo, CertificateStatus, SecurityInfo } from './tls/security.js';
