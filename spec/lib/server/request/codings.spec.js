@@ -22,7 +22,7 @@ import {
 const test = suite('server: codings');
 const TEXT = 'The same words, and the same words again.';
 const GZIP = { 'Content-Encoding': 'gzip' };
-const ZSTD = zlib.zstdCompressSync ? {} : { missing: 'needs a Node with zstd' };
+const HAS_ZSTD = zlib.zstdCompressSync !== undefined;
 
 const packer = (pack, options) => (text) =>
   pack(Buffer.from(text, 'latin1'), options).toString('latin1');
@@ -31,6 +31,9 @@ const deflate = packer(zlib.deflateSync);
 const bare = packer(zlib.deflateRawSync);
 const brotli = packer(zlib.brotliCompressSync);
 const zstd = packer(zlib.zstdCompressSync, { params: { [zlib.constants.ZSTD_c_checksumFlag]: 1 } });
+
+/** A form, up to the bytes of its file. */
+const OPENING = gzip(multipart(['a', '', 'a']).slice(0, -'\r\n--B--\r\n'.length));
 
 /** `read(coding, body)` gives the text, or the status. It is sent whole, and a byte at a time. */
 async function textServer(options) {
@@ -57,15 +60,15 @@ async function textServer(options) {
   };
 }
 
-for (const [name, coding, pack, trailerBytes, need = {}] of [
+for (const [name, coding, pack, trailerBytes] of [
   ['gzip', 'GZIP', gzip, 8],
   ['deflate', 'deflate', deflate, 4],
   ['bare deflate', 'deflate', bare, 0],
   ['brotli', 'br', brotli, 0],
-  ['zstd', 'zstd', zstd, 0, ZSTD],
+  ...(HAS_ZSTD ? [['zstd', 'zstd', zstd, 0]] : []),
   ['a stack', 'x-gzip, identity, UTF-8,br', (text) => brotli(gzip(text)), 0],
 ]) {
-  test(`${name} is decoded, and fails if its data is cut`, { needs: [need] }, async () => {
+  test(`${name} is decoded, and fails if its data is cut`, async () => {
     const read = await textServer();
     const body = pack(TEXT);
     assert.deepEqual([await read(coding, ''), await read(coding, pack(''))], ['', '']);
@@ -112,8 +115,11 @@ test('members, the optional fields of a head and a stray checksum pass', async (
   assert.equal(await read('deflate', deflate('ab').slice(2)), 'ab');
 });
 
-test('zstd takes several frames, and skippable ones', { needs: [ZSTD] }, async () => {
+test('zstd takes several frames and skippable ones, or is 415 where Node lacks it', async () => {
   const read = await textServer();
+  const frame = '\x28\xb5\x2f\xfd\x20\x01\x09\0\0a';
+  assert.equal(await read('zstd', frame), HAS_ZSTD ? 'a' : 415);
+  if (!HAS_ZSTD) return;
   const skippable = '\x50\x2a\x4d\x18\x02\0\0\0xy';
   assert.equal(await read('zstd', skippable + zstd('a') + skippable + zstd('b')), 'ab');
   assert.equal(await read('zstd', `${zstd(TEXT).slice(0, -4)}abcd`), 400);
@@ -125,8 +131,7 @@ test('a charset is no coding, and an unknown one is 415', async () => {
   for (const coding of ['UTF-8', 'utf8', 'ISO-8859-1', 'none', '', 'binary']) {
     assert.equal(await read(coding, 'a'), 'a', coding);
   }
-  const unknown = ['compress', 'base64', 'gzip, zork', 'gzip,'.repeat(6)];
-  for (const coding of ZSTD.missing ? [...unknown, 'zstd'] : unknown) {
+  for (const coding of ['compress', 'base64', 'gzip, zork', 'gzip,'.repeat(6)]) {
     assert.equal(await read(coding, ''), 415, coding);
   }
 });
@@ -189,8 +194,7 @@ test('the limit counts decoded bytes, in every layer', async () => {
 
 test('a bomb is refused, or waits for its reader, in flat memory', async () => {
   // A few kilobytes that stand for 16 GiB.
-  const start = gzip(multipart(['a', '', 'a']).slice(0, -'\r\n--B--\r\n'.length));
-  const bomb = gzip(start + gzip('\0'.repeat(16 * MiB)).repeat(1024));
+  const bomb = gzip(OPENING + gzip('\0'.repeat(16 * MiB)).repeat(1024));
   let isWaiting = false;
   const { server, client } = await connected(async (request) => {
     if (request.path === '/json') await request.json();
@@ -212,12 +216,26 @@ test('a decoder that is not being read holds the client back', async () => {
   const { client } = await connected(async (request) => {
     for await (const _part of request.parts()) await new Promise(() => {});
   });
-  const start = gzip(multipart(['a', '', 'a']).slice(0, -'\r\n--B--\r\n'.length));
   client.send(
-    requestText('POST', '/', { ...GZIP, ...MULTIPART, 'Content-Length': 256 * MiB }, start),
+    requestText('POST', '/', { ...GZIP, ...MULTIPART, 'Content-Length': 256 * MiB }, OPENING),
   );
   const upload = flood(client, zlib.gzipSync(randomBytes(MiB)), 128);
   assert.ok((await settled(() => upload.sent)) < 32 * MiB);
+});
+
+test('a compressed upload does not freeze when its handler leaves its parts half read', async () => {
+  const handler = async (request, response) => {
+    await request.parts()[Symbol.asyncIterator]().next();
+    response.send('', { status: 415 });
+  };
+  const { client } = await connected(handler, { timeoutMs: 60_000 });
+  const member = zlib.gzipSync(randomBytes(MiB));
+  const fields = { ...GZIP, ...MULTIPART, 'Content-Length': OPENING.length + 30 * member.length };
+  client.send(requestText('POST', '/', fields, OPENING));
+  const upload = flood(client, member, 30);
+  assert.equal((await client.reply()).status, 415);
+  await until(() => upload.sent === 30 * member.length);
+  assert.equal(await client.rest(), '');
 });
 
 test('progress, timeouts, signals and a cut request go by the wire', async () => {
