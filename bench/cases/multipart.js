@@ -239,7 +239,10 @@ export default async function* comparisons() {
   const nearly = `\r\n--${BOUNDARY.slice(0, -1)}!`;
   for (const mebibytes of [1, 10]) {
     const file = Buffer.alloc(mebibytes * 2 ** 20, nearly);
-    yield parsing(`${mebibytes} MiB of near boundaries`, await bodyOf([], [file]));
+    yield parsing(`${mebibytes} MiB of near boundaries`, await bodyOf([], [file]), {
+      must: 1,
+      aim: 1.3,
+    });
   }
   yield parsing('1 MiB of line ends', await bodyOf([], [Buffer.alloc(2 ** 20, '\r\n')]));
 }

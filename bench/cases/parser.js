@@ -1,5 +1,5 @@
-// The HTTP/1.x parser beside llhttp (Node's binding, and undici's WebAssembly build) and
-// http-parser-js.
+// The HTTP/1.x parser beside llhttp (Node's binding, and undici's WebAssembly build), Milo
+// and http-parser-js.
 
 import assert from 'node:assert/strict';
 import { nanoseconds } from '../harness/compare.js';
@@ -29,6 +29,10 @@ function comparison(title, job, inputs, options = {}) {
   const contenders = {};
   let expected;
   for (const name of rivals ? ['wirelathe', ...rivals] : Object.keys(readers)) {
+    if (readers[name].missing) {
+      contenders[name] = readers[name];
+      continue;
+    }
     const reader = readers[name](job);
     const work = () => {
       reader.sum = 0;
@@ -53,7 +57,7 @@ export default function* comparisons() {
   const againstBoth = (target) => ({ [BINDING]: target, [WASM]: target });
 
   yield comparison('Request head, two fields read', twoFields, browserRequests, {
-    targets: { [BINDING]: { must: 3.5, aim: 6 } },
+    targets: { [BINDING]: { must: 4, aim: 6 } },
   });
   yield comparison('Request head, all fields read', allFields, browserRequests, {
     targets: { [BINDING]: { must: 2, aim: 3 } },

@@ -2,6 +2,7 @@
 // reads: the start line, some or all fields, and the body. Equal sums show equal work.
 
 import { HTTPParser as Binding, methods } from 'node:_http_common';
+import { createRequire } from 'node:module';
 import { HTTPParser as PureJs } from 'http-parser-js';
 import llhttpBytes from 'undici/lib/llhttp/llhttp_simd-wasm.js';
 import { RequestParser, ResponseParser } from 'wirelathe/parser';
@@ -148,10 +149,68 @@ function webAssembly({ kind, names }) {
   return reader;
 }
 
+/** @returns {{ load(): object } | undefined} */
+function findMilo() {
+  try {
+    return createRequire(new URL('../rivals/', import.meta.url))('@perseveranza-pets/milo');
+  } catch {
+    return undefined;
+  }
+}
+const miloPackage = findMilo();
+
+/**
+ * Milo's WebAssembly build, which reports offsets too. Heads must come whole.
+ * @param {Job} job
+ * @returns {Reader}
+ */
+function miloReader({ kind, names }) {
+  const View = Buffer[Symbol.species];
+  const milo = miloPackage.load();
+  const parser = milo.create();
+  const inputAt = milo.alloc(1 << 17);
+  let memory;
+  let input;
+  let wanted = false;
+  const text = (at, length) => input.latin1Slice(at, at + length);
+  const add = (_parser, at, length) => {
+    reader.sum += text(at, length).length;
+  };
+  milo.setMode(parser, kind === 'request' ? milo.MESSAGE_TYPE_REQUEST : milo.MESSAGE_TYPE_RESPONSE);
+  milo.setOnUrl(parser, add);
+  milo.setOnHeaderName(parser, (_parser, at, length) => {
+    if (!names) add(parser, at, length);
+    else if (length !== names[0].length && length !== names[1].length) wanted = false;
+    else wanted = names.includes(text(at, length).toLowerCase());
+  });
+  milo.setOnHeaderValue(parser, (_parser, at, length) => {
+    if (wanted || !names) add(parser, at, length);
+  });
+  milo.setOnHeaders(parser, () => {
+    reader.sum +=
+      kind === 'request' ? milo.Methods[milo.getMethod(parser)].length : milo.getStatus(parser);
+  });
+  milo.setOnData(parser, (_parser, at, length) => {
+    reader.sum += new View(input.buffer, input.byteOffset + at, length).length;
+  });
+  const reader = {
+    sum: 0,
+    feed(bytes) {
+      // Its memory may have grown, which leaves the old view empty.
+      if (!memory?.length) memory = new Uint8Array(milo.memory.buffer);
+      input = bytes;
+      memory.set(bytes, inputAt);
+      milo.parse(parser, inputAt, bytes.length);
+    },
+  };
+  return reader;
+}
+
 /** Ours comes first. */
 export const readers = {
   wirelathe,
   'llhttp binding': binding,
   'llhttp WebAssembly': webAssembly,
+  Milo: miloPackage ? miloReader : { missing: 'npm ci --prefix bench/rivals' },
   'http-parser-js': pureJs,
 };

@@ -1,0 +1,77 @@
+// `request.form()` beside node:http with busboy: curl uploads 1 GiB of random bytes from memory,
+// and the server stores it in memory too (tmpfs). Each has a core.
+
+import assert from 'node:assert/strict';
+import { randomBytes } from 'node:crypto';
+import { appendFileSync, rmSync, statSync } from 'node:fs';
+import { join } from 'node:path';
+import {
+  CLIENT_CORE,
+  cpuSeconds,
+  needing,
+  node,
+  output,
+  peer,
+  program,
+  SERVER_CORE,
+  scratchFolder,
+  startServer,
+} from '../harness/programs.js';
+
+const MIB = 2 ** 20;
+const SIZE = 1024 * MIB;
+const curl = program('curl');
+const cmp = program('cmp', 'diffutils');
+
+/** @type {{ folder: string, file: string } | undefined} */
+let input;
+
+/** @returns {{ folder: string, file: string }} */
+function makeInput() {
+  const folder = scratchFolder();
+  const file = join(folder, 'upload.bin');
+  const block = randomBytes(16 * MIB);
+  for (let size = 0; size < SIZE; size += block.length) appendFileSync(file, block);
+  return { folder, file };
+}
+
+/**
+ * @param {string} kind Of peers/form-server.js.
+ * @returns {import('../harness/compare.js').Contender}
+ */
+function uploadTo(kind) {
+  let server;
+  return needing([curl, cmp], async () => {
+    input ??= makeInput();
+    const isFirst = server === undefined;
+    server ??= await startServer(SERVER_CORE, [node.path, peer('form-server'), kind, input.folder]);
+    const url = `http://127.0.0.1:${server.port}/`;
+    const flags = ['-sSf', '--noproxy', '*', '-w', ' %{time_total}', '-F', `a=@${input.file}`];
+    const before = cpuSeconds(server.pid);
+    const [path, seconds] = (await output(CLIENT_CORE, [curl.path, ...flags, url])).split(' ');
+    const cpu = cpuSeconds(server.pid) - before;
+    // Comparing takes as long as the upload, so later rounds only check the size.
+    if (isFirst) await output(CLIENT_CORE, [cmp.path, input.file, path]);
+    assert.equal(statSync(path).size, SIZE);
+    rmSync(path);
+    return { value: SIZE / MIB / Number(seconds), 'server CPU seconds': cpu };
+  });
+}
+
+/** @returns {Generator<import('../harness/compare.js').Comparison>} */
+export default function* comparisons() {
+  yield {
+    title: 'Form upload of 1 GiB to a file',
+    section: 'Server',
+    headline: true,
+    unit: 'MiB/s',
+    better: 'higher',
+    rounds: 3,
+    contenders: {
+      Wirelathe: uploadTo('wirelathe'),
+      'node:http with busboy': uploadTo('busboy'),
+      'the same with 1 MiB buffers': uploadTo('tuned'),
+    },
+    targets: { 'node:http with busboy': { must: 2, aim: 3 } },
+  };
+}
