@@ -244,7 +244,7 @@ export class Exchange implements Supplier, RequestSource, ReplyOwner {
     this.#connection.server.report(error, this.request);
   }
 
-  onLapse(error: Error): void {
+  onCallFailed(error: Error): void {
     this.#failedCall = error;
     // The wait lets a `catch` on the call's promise go first.
     if (this.#handler === 'returned') atTurnEnd(() => this.#answerFailedCall());
@@ -308,7 +308,7 @@ export class Exchange implements Supplier, RequestSource, ReplyOwner {
     if (this.isAnswered) {
       if (!this.isReceived) this.update();
     } else if (this.#failedCall) {
-      this.onLapse(this.#failedCall);
+      this.onCallFailed(this.#failedCall);
     } else if (this.departure && this.#abort && !this.reply.isSendingFile) {
       // It saw the signal and gave up.
       this.reply.fail(this.departure);

@@ -29,7 +29,7 @@ export interface Supplier {
   /** `isFull` or `isBeingRead` has changed. */
   update(): void;
   /** Reading has failed. */
-  onLapse(error: Error): void;
+  onCallFailed(error: Error): void;
 }
 
 /** A size, and the option that sets it. */
@@ -123,7 +123,7 @@ export class Intake implements Producer {
   fail(error: WireError): void {
     if (!this.#finish('failed', error)) return;
     this.#stream().fail(error);
-    if (this.#reader === 'none') this.supplier.onLapse(error);
+    if (this.#reader === 'none') this.supplier.onCallFailed(error);
   }
 
   /** Nobody wants the rest. Reading it is an error from now on, so nothing goes missing unseen. */
@@ -170,7 +170,7 @@ export class Intake implements Producer {
     if (error.code === 'TIMEOUT') blameClient(error, 408);
     if (error.code === 'DECODE') blameClient(error, error instanceof UnknownCharset ? 415 : 400);
     if (error.code === 'TIMEOUT' || error.code === 'LIMIT_EXCEEDED') this.fail(error);
-    this.supplier.onLapse(error);
+    this.supplier.onCallFailed(error);
     return error;
   }
 

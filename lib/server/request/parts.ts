@@ -169,8 +169,8 @@ class Splitter implements MultipartHandlers, Supplier {
     if (!this.#mustWait) this.reading.wake();
   }
 
-  onLapse(error: Error): void {
-    this.body.supplier.onLapse(error);
+  onCallFailed(error: Error): void {
+    this.body.supplier.onCallFailed(error);
   }
 
   get #mustWait(): boolean {

@@ -35,7 +35,7 @@ export interface ReplyOwner {
   /** The whole reply is queued. Without `hasRoom`, the client is behind. */
   onReplied(hasRoom: boolean): void;
   /** A call has failed before the reply began. If the handler leaves it at that, we answer. */
-  onLapse(error: Error): void;
+  onCallFailed(error: Error): void;
   /** Answers with the error's status, or cuts a reply that has begun, and tells `onError`. */
   fail(error: Error): void;
   /** Tells `onError`, once, though the handler may throw the same error again. */
@@ -217,7 +217,7 @@ export class Reply {
       await send();
     } catch (error) {
       this.isSendingFile = false;
-      if (!this.hasBegun) exchange.onLapse(error as Error);
+      if (!this.hasBegun) exchange.onCallFailed(error as Error);
       else if (!this.lost) exchange.fail(error as Error);
       throw error;
     }
