@@ -1,6 +1,6 @@
 // What the subcommands share: flags that describe themselves, and readers for their values.
 
-import { existsSync, readFileSync } from 'node:fs';
+import { readFileSync } from 'node:fs';
 import { getSystemErrorMap, parseArgs } from 'node:util';
 import type { TlsOptions } from '../index.js';
 
@@ -154,10 +154,21 @@ export function fileBytes(file: string | undefined): Buffer | undefined {
 /** Whom to trust: --cacert, else the file that curl would take from the environment. */
 export function trustOf(url: string, values: Values<typeof CONNECTION_FLAGS>): TlsOptions {
   const { insecure, cacert } = values;
-  const named = process.env.SSL_CERT_FILE || process.env.CURL_CA_BUNDLE || undefined;
+  const { SSL_CERT_FILE, CURL_CA_BUNDLE, NODE_EXTRA_CA_CERTS: extra = '' } = process.env;
+  const named = SSL_CERT_FILE || CURL_CA_BUNDLE;
   // A variable that is out of date must not stop a request that needs no certificate.
-  const applies = named && !insecure && (/^https:/i.test(url) || existsSync(named));
-  return { insecure, ca: fileBytes(cacert ?? (applies ? named : undefined)) };
+  const applies = named && !insecure && (/^https:/i.test(url) || hasCertificate(named));
+  if (cacert !== undefined || !applies) return { insecure, ca: fileBytes(cacert) };
+  // Node adds these only to its own list.
+  return { ca: `${fileBytes(named)}\n${hasCertificate(extra) ? fileBytes(extra) : ''}` };
+}
+
+function hasCertificate(file: string): boolean {
+  try {
+    return readFileSync(file).includes('CERTIFICATE-----');
+  } catch {
+    return false;
+  }
 }
 
 /** The flags of every command that connects to a server. */

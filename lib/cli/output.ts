@@ -10,7 +10,7 @@ export const OUTPUT_FLAGS = {
   include: { short: 'i', aliases: ['show-headers'], help: 'put the head before the body' },
   'dump-header': { short: 'D', value: 'FILE', help: 'write the head to this file' },
   fail: { short: 'f', help: 'never show the body of an error' },
-  'fail-with-body': { help: 'always show it' },
+  'fail-with-body': { help: 'always show the body of an error' },
 } as const;
 
 type Chunks = AsyncIterable<Buffer> | Buffer[];

@@ -47,7 +47,7 @@ export const SESSION_FLAGS = {
   'cookie-jar': { short: 'c', value: 'FILE', help: 'save the cookies to this file' },
   compressed: { help: 'ask for a compressed body even with -i, -I, -r or an archive' },
   http2: { help: 'offer HTTP/2 over TLS' },
-  'http1.1': { help: 'do not' },
+  'http1.1': { help: 'use HTTP/1.1, even with --http2' },
   verbose: { short: 'v', help: 'show both heads and the TLS details' },
   silent: { short: 's', aliases: ['no-progress-meter'], help: 'show no progress bar' },
   location: { short: 'L', help: '' },
@@ -157,7 +157,7 @@ export class Session {
       // Who gives a time in all is willing to wait that long for a slow answer.
       timeoutMs: milliseconds('timeout', values.timeout) ?? deadlineMs ?? 20_000,
       deadlineMs,
-      maxRedirects: count('max-redirs', redirects, 0),
+      maxRedirects: redirects === '-1' ? Infinity : count('max-redirs', redirects, 0),
       onProgress: bar && ((progress) => bar.draw(progress)),
       onHead: (hop) => {
         if (values.verbose) this.#show(hop);
@@ -192,7 +192,7 @@ export class Session {
 
 /** In curl, a time of 0 is no limit. */
 function limitOf(flag: string, text: string | undefined): number | undefined {
-  return text === '0' ? Infinity : milliseconds(flag, text);
+  return /^0+(\.0*)?$/.test(text ?? '') ? Infinity : milliseconds(flag, text);
 }
 
 /** The field lines to send, and the lower-case names of those to leave out. */
@@ -203,7 +203,7 @@ function fieldsOf(
   const { header = [], cookie = [], referer, 'user-agent': agent } = values;
   const nameOf = (text: string): string => text.split(/[:;]/)[0].toLowerCase();
   const typed = header.flatMap((text) =>
-    text[0] === '@' ? (String(fileBytes(text.slice(1))).match(/[^\r\n]+/g) ?? []) : text,
+    text[0] === '@' ? (String(fileBytes(text.slice(1))).match(/\S.*/g) ?? []) : text,
   );
   const implied = [...defaults];
   if (agent !== undefined) implied.push(`User-Agent: ${agent}`);

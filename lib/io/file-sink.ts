@@ -190,6 +190,7 @@ async function opening(
 export async function syncFile(path: string): Promise<void> {
   let handle: FileHandle | undefined;
   try {
+    if (!(await fs.promises.stat(path)).isFile()) return;
     // Windows syncs only what is open for writing.
     handle = await fs.promises.open(path, 'r+');
     await sync(handle);

@@ -70,7 +70,7 @@ for (const [path, ...flags] of [
   ['/moved', '-D', 'heads', '-o', 'out'],
   ['/a', '-D', '-'],
   ['/a', '-XDELETE', '-A', 'me/1', '-e', 'http://a.test/', '-m', '9.5', '--connect-timeout', '9'],
-  ['/a', '-X', 'OPTIONS', '-A', '', '-m', '0', '-H', '@fields', '-r', '1-2'],
+  ['/a', '-X', 'OPTIONS', '-A', '', '-m', '0', '--max-redirs', '-1', '-H', '@fields', '-r', '1-2'],
   ['/a', '-d', '-1', '--data-raw', '@é', '-d', '@bytes', '--data-binary', '@-'],
   ['/a', '-d', ''],
   ['/a', '-X', 'GET', '-d', '{"a":1}', '-H', 'content-type: text/x'],

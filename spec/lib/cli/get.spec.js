@@ -176,6 +176,9 @@ test('SSL_CERT_FILE is trusted, unless --cacert is given', async () => {
   assert.equal((await get(good, url)).stdout, 'hello');
   assert.equal((await get(absent, url, '--cacert', good)).stdout, 'hello');
   assert.equal((await get(absent, await site(hello))).stdout, 'hello');
+  assert.equal((await get(main, await site(hello))).stdout, 'hello');
+  const env = { ...process.env, SSL_CERT_FILE: main, NODE_EXTRA_CA_CERTS: good };
+  assert.equal((await wirelathe(['get', url], { env })).stdout, 'hello');
   assert.match((await get(absent, url)).stderr, /Cannot read .*absent: no such file/);
 });
 

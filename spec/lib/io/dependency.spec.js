@@ -28,4 +28,16 @@ test('one that is first used with no descriptor left fails clearly, and works af
   ]);
 });
 
+test('none is loaded before its first use, and loading leaves no global behind', async () => {
+  const source = `
+    import { createRequire } from 'node:module';
+    import { CookieJar } from 'wirelathe';
+    const files = () => Object.keys(createRequire(import.meta.url).cache).join();
+    const loaded = () => [...new Set(files().match(/iconv-lite|mime|node-forge|tough-cookie/g))];
+    const before = loaded();
+    new CookieJar().store('http://localhost/', 'a=1');
+    console.log(JSON.stringify([before, loaded(), 'require' in globalThis]));`;
+  assert.deepEqual(await limited(source), [[], ['tough-cookie'], false]);
+});
+
 test.run();
