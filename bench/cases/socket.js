@@ -66,7 +66,7 @@ async function* storeRow(blocks) {
     title: `storeStream, ${blocks} MiB`,
     unit: 'MB/s',
     better: 'higher',
-    rounds: 7,
+    rounds: 5,
     warmUp: false,
     contenders: {
       Wirelathe: inNode('storeStream'),

@@ -23,6 +23,10 @@ async function work({ url, options, script, share }: Job): Promise<void> {
     },
     onProgress: (tally) => report({ stage: 'measuring', tally }),
   });
+  // This thread is stopped once it has reported, and what the script printed would be lost.
+  for (const stream of [process.stdout, process.stderr]) {
+    await new Promise((resolve) => stream.write('', resolve));
+  }
   report({ stage: 'done', tally });
 }
 

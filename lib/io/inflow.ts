@@ -64,7 +64,7 @@ export class Inflow {
   /** A read that this one's sink starts must wait to see what the sink leaves. */
   #offering: Pending | undefined;
   #hold: { canceled?: WireError } | undefined;
-  #refusals: { count: number; position: number } | undefined;
+  #refusals: { count: number; position: number; length: number } | undefined;
   #flowing = true;
 
   constructor(private readonly producer: Producer) {}
@@ -265,7 +265,8 @@ export class Inflow {
       const view = queue.take(queue.length);
       const taken = this.#offer(pending, consumer, view);
       if (taken < view.length && this.#stream !== 'closed') queue.prepend(view.subarray(taken));
-      this.#refusals = taken === 0 ? { count, position: queue.position } : undefined;
+      const { position } = queue;
+      this.#refusals = taken === 0 ? { count, position, length: view.length } : undefined;
     }
     if (this.ended && this.#pending === pending) this.stopConsuming();
   }
@@ -292,7 +293,10 @@ export class Inflow {
   }
 
   get #timesRefused(): number {
-    return this.#refusals?.position === this.queue.position ? this.#refusals.count : 0;
+    const last = this.#refusals;
+    return last?.position === this.queue.position && last.length === this.queue.length
+      ? last.count
+      : 0;
   }
 
   // A loop that calls `consume` on half a message would never let the other half in. The offer is

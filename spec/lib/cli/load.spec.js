@@ -142,6 +142,21 @@ for (const workers of ['1', '3']) {
   });
 }
 
+test('all that a script prints in a worker is shown', async () => {
+  const script = scriptFile(
+    'export function check() { for (let n = 0; n < 500; n++) console.error(n) }',
+  );
+  const { stderr } = await wirelathe([
+    'load',
+    await site(hello),
+    '-n4',
+    '--workers=2',
+    '--script',
+    script,
+  ]);
+  assert.equal(stderr.match(/\n/g).length, 2000);
+});
+
 test('a worker that dies fails the run, and each worker needs a connection', async () => {
   const url = await site(hello);
   const flags = ['load', url, '--workers', '2'];

@@ -165,6 +165,21 @@ test('bytes that were declined again and again still reach the next sink', async
   }
 });
 
+test('the rest of a declined message is offered before the error that follows it', async () => {
+  const [socket, stream] = fedSocket();
+  stream.push('ha');
+  await until(() => socket.buffered === 2);
+  for (let times = 0; times < 3; times++) await socket.consume(() => 0);
+  stream.push('lf');
+  stream.destroy(new Error('cable cut'));
+  await socket.closed;
+  await fails(
+    socket.consume((view) => view.length),
+    'NETWORK',
+  );
+  assert.equal(socket.buffered, 0);
+});
+
 test('a sink that takes nothing between other reads is never kept waiting', async () => {
   const [socket, stream] = fedSocket();
   stream.push('line\n'.repeat(5));
