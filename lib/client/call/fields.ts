@@ -58,7 +58,8 @@ export class FieldSet {
 
   /** With `fields` at the end, in place of any of their names. */
   with(fields: readonly Field[]): FieldSet {
-    const list = this.list.filter((old) => !fields.some(({ key }) => key === old.key));
+    const list: Field[] = [];
+    for (const old of this.list) if (!hasKey(fields, old.key)) list.push(old);
     for (const each of fields) list.push(each);
     return new FieldSet(list);
   }
@@ -66,6 +67,11 @@ export class FieldSet {
   without(keys: readonly string[]): FieldSet {
     return new FieldSet(this.list.filter(({ key }) => !keys.includes(key)));
   }
+}
+
+function hasKey(fields: readonly Field[], key: string): boolean {
+  for (const each of fields) if (each.key === key) return true;
+  return false;
 }
 
 /** Fields that are meant for one origin alone. */

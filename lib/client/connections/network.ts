@@ -26,6 +26,8 @@ export function networkOf(options: ClientOptions): Network {
   if (socketPath !== undefined && proxy && proxy !== 'system') {
     throw invalidArgument('Give socketPath or proxy, not both');
   }
+  // Now, since it keeps the timers that it finds, and later a test may have faked them.
+  if (version === '2') process.getBuiltinModule('node:http2');
   return {
     version,
     tls,

@@ -1,53 +1,27 @@
-// The connections to one origin, and the exchanges that are waiting for one.
+// The connections to one origin: which of them takes an exchange, and when to open another.
 
 import { now } from '../../io/clock.js';
 import { detached } from '../../io/context.js';
 import { afterPoll, soon } from '../../io/loop.js';
 import { networkError } from '../../io/system-error.js';
-import { Watch } from '../../io/wait.js';
 import type { Socket } from '../../socket/socket.js';
 import type { Connection, ConnectionOwner, IdleConnection } from './connection.js';
-import type { Carrier, Exchange } from './exchange.js';
+import type { Exchange } from './exchange.js';
 import { Http1Connection } from './http1.js';
 import { Http2Connection } from './http2.js';
+import { Queue, type QueueOwner } from './queue.js';
 import type { Route } from './route.js';
 
 /** For this long after the kernel was asked, no connection is thought to have closed unnoticed. */
 const CURRENT_MS = 10;
 
-/** A place in the queue. */
-class Waiter implements Carrier {
-  readonly watch: Watch;
-  next: Waiter | undefined;
-
-  constructor(
-    private readonly pool: Pool,
-    public exchange: Exchange | undefined,
-    timeoutMs: number,
-  ) {
-    this.watch = new Watch(timeoutMs, undefined, this, (error) => this.exchange?.abort(error));
-    // A long queue is not silence, as long as the requests ahead are moving.
-    this.watch.lastActivity = () => pool.lastActivity();
-  }
-
-  doing(): string {
-    return `waiting for a free connection (maxConnections) to ${this.pool.route.peer}`;
-  }
-
-  drop(): void {
-    this.watch.stop();
-    this.exchange = undefined;
-  }
-}
-
-export class Pool implements ConnectionOwner {
+export class Pool implements ConnectionOwner, QueueOwner {
+  mayBePaused = false;
+  readonly #queue = new Queue(this);
   readonly #connections = new Set<Connection>();
   /** The most recently used is last and is taken first, so that a surplus runs out. */
   readonly #idle: IdleConnection[] = [];
   #dialing = 0;
-  #first: Waiter | undefined;
-  #last: Waiter | undefined;
-  #isAdvancing = false;
   /** One HTTP/2 session serves everyone, so only one connection is made until ALPN says no. */
   #isMultiplexed: boolean;
   #traffic = 0;
@@ -64,22 +38,15 @@ export class Pool implements ConnectionOwner {
 
   send(exchange: Exchange): void {
     if (exchange.isAborted) return;
-    if (this.#first === undefined) {
-      // The caller may yet block the loop, so a request with only one chance is placed after that.
-      if (!exchange.isRepeatable) soon(() => this.#beginQueue());
-      else if (this.#place(exchange)) return;
-      else this.lastActivity();
-    }
-    const waiter = new Waiter(this, exchange, exchange.request.call.settings.timeoutMs);
-    exchange.carrier = waiter;
-    if (this.#last) this.#last.next = waiter;
-    else this.#first = waiter;
-    this.#last = waiter;
+    this.mayBePaused ||= exchange.request.call.isStreamed;
+    // The caller may yet block the loop, so a request with only one chance is placed after that.
+    const isPlaced = this.#queue.isEmpty && exchange.isRepeatable && this.place(exchange);
+    if (!isPlaced) this.#queue.add(exchange);
   }
 
   offer(connection: IdleConnection): void {
     this.#idle.push(connection);
-    if (this.#first) this.advance();
+    if (!this.#queue.isEmpty) this.advance();
   }
 
   remove(connection: Connection): void {
@@ -90,16 +57,11 @@ export class Pool implements ConnectionOwner {
   }
 
   advance(): void {
-    if (this.#isAdvancing) return;
-    this.#isAdvancing = true;
-    for (let waiter = this.#first; waiter; waiter = this.#first) {
-      const { exchange } = waiter;
-      if (exchange && !(this.#mayPlace(exchange) && this.#place(exchange))) break;
-      waiter.watch.stop();
-      this.#first = waiter.next;
-      if (this.#first === undefined) this.#last = undefined;
-    }
-    this.#isAdvancing = false;
+    this.#queue.advance();
+  }
+
+  doing(): string {
+    return `waiting for a free connection (maxConnections) to ${this.route.peer}`;
   }
 
   closeIdle(): void {
@@ -121,28 +83,8 @@ export class Pool implements ConnectionOwner {
     return this.#trafficAt;
   }
 
-  #beginQueue(): void {
-    this.advance();
-    if (this.#first) this.lastActivity();
-  }
-
-  /**
-   * A server may have closed a connection while our loop was blocked. That would be the end of a
-   * request that cannot be repeated, so it waits until the loop has caught up.
-   */
-  #mayPlace(exchange: Exchange): boolean {
-    if (exchange.isRepeatable || this.#connections.size === 0) return true;
-    if (this.#polledAt === undefined) return false;
-    if (now() - this.#polledAt < CURRENT_MS) return true;
-    this.#polledAt = undefined;
-    afterPoll(() => {
-      this.#polledAt = now();
-      this.advance();
-    });
-    return false;
-  }
-
-  #place(exchange: Exchange): boolean {
+  place(exchange: Exchange): boolean {
+    if (!exchange.isRepeatable && !this.#isCurrent()) return false;
     const connection = this.#takeIdle() ?? this.#shared(exchange);
     const { offersHttp2, network } = this.route;
     const limit = offersHttp2 && this.#isMultiplexed ? 1 : network.maxConnections;
@@ -151,6 +93,22 @@ export class Pool implements ConnectionOwner {
     // The connection outlives the request, and must not keep its context alive.
     else detached.runInAsyncScope(this.#dial, this, exchange);
     return true;
+  }
+
+  /**
+   * A server may have closed a connection while our loop was blocked. That would be the end of a
+   * request that cannot be repeated, so it waits until the loop has caught up.
+   */
+  #isCurrent(): boolean {
+    if (this.#connections.size === 0) return true;
+    if (this.#polledAt === undefined) return false;
+    if (now() - this.#polledAt < CURRENT_MS) return true;
+    this.#polledAt = undefined;
+    afterPoll(() => {
+      this.#polledAt = now();
+      this.advance();
+    });
+    return false;
   }
 
   #takeIdle(): Connection | undefined {

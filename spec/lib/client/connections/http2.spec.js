@@ -297,4 +297,17 @@ test('HTTP_1_1_REQUIRED fails a request whose body is spent', async () => {
   await fails(client.postData('/', pieces('a')), 'PROTOCOL', /asked for HTTP\/1.1/);
 });
 
+test('timers that are faked before the first request do not stop it', {
+  needs: [linux],
+}, async () => {
+  const { server } = await http2Pair((stream) => stream.end('"ok"'));
+  const source = `import timers from '@sinonjs/fake-timers';
+    import { HttpClient } from 'wirelathe/client';
+    const client = new HttpClient({ baseUrl: process.argv[1], version: '2', tls: { insecure: true } });
+    timers.install({ toFake: ['setTimeout', 'setImmediate'] });
+    await client.getText('/');
+    console.log(await client.getText('/'));`;
+  assert.equal(await limited(source, { args: [server.url] }), 'ok');
+});
+
 test.run();

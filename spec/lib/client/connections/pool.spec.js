@@ -251,4 +251,15 @@ for (const [name, first, second] of [
   });
 }
 
+test('a request that waits behind an unread stream times out, and the process then exits', {
+  needs: [linux],
+}, async () => {
+  const { server } = await pair(reply(200, Buffer.alloc(4_000_000)));
+  const source = `import { HttpClient } from 'wirelathe/client';
+    const client = new HttpClient({ baseUrl: process.argv[1], maxConnections: 1 });
+    await client.stream('/');
+    console.log(JSON.stringify(await client.getData('/', { timeoutMs: 200 }).catch((error) => error.code)));`;
+  assert.equal(await limited(source, { args: [server.url] }), 'TIMEOUT');
+});
+
 test.run();
