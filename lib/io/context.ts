@@ -11,8 +11,14 @@ export class Context extends AsyncResource {
 
   /** Calls `work` in a copy of this context, so that its `enterWith` cannot change this one. */
   runCopy(work: () => void): void {
-    this.runInAsyncScope(() => new Context().runInAsyncScope(work));
+    this.runInAsyncScope(() => inCopy(work, undefined));
   }
+}
+
+/** Calls `work` in a copy of the current context, so that its `enterWith` ends with it. */
+export function inCopy<T>(work: (this: T) => void, self: T): void {
+  // For every request: a subclass, or leaving the trigger to be looked up, doubles the cost.
+  new AsyncResource('Wirelathe', 0).runInAsyncScope(work, self);
 }
 
 /** For what outlives the call that starts it, and should not keep that call's stores alive. */

@@ -6,14 +6,14 @@
 //   #awaiting  one of WAITS, or nothing. After every event, `update` picks it from the exchange
 //   #input     stopped --#consume--> consuming <--#feed--> feeding. Blocked input stops again
 
-import { ParseError, type WireError } from '../../parser/errors.js';
+import { ParseError, WireError } from '../../parser/errors.js';
 import type { Fields } from '../../parser/http/fields.js';
 import { RequestParser } from '../../parser/http/request.js';
 import type { Handlers, RequestHead } from '../../parser/http/types.js';
 import { faultInHead } from '../body/check-head.js';
 import { Timer } from '../io/clock.js';
 import { soon, turnEnd } from '../io/loop.js';
-import { ignore, timeoutError } from '../io/wait.js';
+import { timeoutError } from '../io/wait.js';
 import { formatAddress } from '../socket/address.js';
 import type { Socket } from '../socket/socket.js';
 import { Exchange, type ExchangeOwner, type ServerContext } from './exchange.js';
@@ -23,6 +23,8 @@ import { type ConnectionWait, WAITS } from './waits.js';
 
 /** After this many requests from one read, other connections get a turn. */
 const REQUESTS_PER_TURN = 1024;
+/** No handler sees this one, so one serves every connection. */
+const CLOSED = new WireError('CLOSED', 'The connection is closed');
 
 export interface ConnectionOwner extends ServerContext {
   forget(connection: Connection): void;
@@ -329,7 +331,7 @@ export class Connection implements Handlers<RequestHead>, ExchangeOwner {
 
   #close(): void {
     this.#leave();
-    this.socket.close().catch(ignore);
+    this.socket.link.close(this.socket.timeoutMs, CLOSED);
   }
 
   /** It counts as a connection until its socket has closed. */

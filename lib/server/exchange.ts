@@ -3,7 +3,7 @@
 import { callbackError, isError, WireError } from '../../parser/errors.js';
 import type { Fields } from '../../parser/http/fields.js';
 import type { RequestHead } from '../../parser/http/types.js';
-import { Context } from '../io/context.js';
+import { type Context, inCopy } from '../io/context.js';
 import { atTurnEnd } from '../io/loop.js';
 import { ignore } from '../io/wait.js';
 import { beforeHandler } from '../socket/link/batch.js';
@@ -139,8 +139,8 @@ export class Exchange implements Supplier, RequestSource, ReplyOwner {
     if (this.#handler !== 'waiting') return;
     this.#handler = 'running';
     beforeHandler();
-    // A copy of the server's context, which is current here, so that `enterWith` ends with it.
-    new Context().runInAsyncScope(this.#start, this);
+    // The server's context is current here.
+    inCopy(this.#start, this);
     this.#body?.keep();
   }
 

@@ -44,6 +44,8 @@ export const JSON_TYPE = 'Content-Type: application/json\r\n';
 export const BYTES_TYPE = 'Content-Type: application/octet-stream\r\n';
 
 const OK_LINE = 'HTTP/1.1 200 OK\r\n';
+/** Of the names that `#add` looks for. Lowering every name's case shows in profiles. */
+const OWN_NAME_LENGTHS = [4, 10, 12, 14, 17];
 const NO_PAIRS: Pairs = [];
 /** RFC 9111 §5.2.2, and §5.3 and §5.4 for older caches. */
 const NO_CACHE: Pairs = [
@@ -107,7 +109,7 @@ export class ReplyHead {
     if (options !== undefined) this.#read(options);
     // An interim head is not the reply that they were set for.
     if (preset !== undefined && this.status >= 200) this.#pairs = over(this.#pairs, preset);
-    for (const [name, value] of this.#pairs) this.#add(name, value);
+    for (const pair of this.#pairs) this.#add(pair[0], pair[1]);
     const type = options?.contentType;
     if (type === null) this.typeLine ??= '';
     else if (type !== undefined) this.typeLine = fieldLine('Content-Type', type);
@@ -157,7 +159,7 @@ export class ReplyHead {
 
   // Framing is the server's to write, so that a reply can never contradict itself.
   #add(name: string, value: string): void {
-    switch (name.toLowerCase()) {
+    switch (OWN_NAME_LENGTHS.includes(name.length) && name.toLowerCase()) {
       case 'content-type':
         this.typeLine = `${name}: ${value}\r\n`;
         return;
@@ -181,6 +183,15 @@ export class ReplyHead {
 }
 
 export const PLAIN_HEAD: ReplyHead = new ReplyHead(undefined);
+
+const shortLengths: (string | undefined)[] = new Array(2048);
+
+/** Those of small bodies are kept, flat: a write walks every piece of a string that was summed. */
+export function lengthLine(length: number): string {
+  if (length >= shortLengths.length) return `Content-Length: ${length}\r\n`;
+  shortLengths[length] ??= ['Content-Length: ', length, '\r\n'].join('');
+  return shortLengths[length];
+}
 
 function without(pairs: Pairs, name: string): Pairs {
   const key = name.toLowerCase();

@@ -14,6 +14,7 @@ import { BodyWriter, type Data, type Framing } from './body-writer.js';
 import {
   answerTo,
   forOtherBody,
+  lengthLine,
   type Pairs,
   PLAIN_HEAD,
   ReplyHead,
@@ -118,7 +119,7 @@ export class Reply {
     const isSent = head.allowsBody && exchange.head.method !== 'HEAD';
     if (isSent && length !== size) throw lengthMismatch(length, size);
     const isTunnel = this.#opensTunnel(head);
-    const line = head.allowsBody && !isTunnel ? `Content-Length: ${length}\r\n` : '';
+    const line = head.allowsBody && !isTunnel ? lengthLine(length) : '';
     const text = head.opening(typeLine) + line + this.#ending(head, isTunnel, true);
     this.#framing = isTunnel ? 'until close' : isSent ? 'length' : 'no body';
     this.status = head.status;
@@ -147,10 +148,10 @@ export class Reply {
       line = '';
     } else if (!head.allowsBody || head.status === 205) {
       framing = 'no body';
-      if (head.allowsBody) line = 'Content-Length: 0\r\n';
+      if (head.allowsBody) line = lengthLine(0);
     } else if (declared !== undefined) {
       framing = 'length';
-      line = `Content-Length: ${declared}\r\n`;
+      line = lengthLine(declared);
     } else if (!close && version === '1.1') {
       framing = 'chunks';
       line = 'Transfer-Encoding: chunked\r\n';

@@ -17,10 +17,13 @@ export interface Departure {
   sendBatch(): void;
 }
 
-const arrivals: { to: Arrival; start: number; length: number }[] = [];
+let arrivals: { to: Arrival; start: number; length: number }[] = [];
+let arrivedBytes = 0;
 let delivered = 0;
 let departures: Departure[] = [];
 let overdueAt = Infinity;
+/** No handler has run since the last look at the clock, which is a twentieth of a request. */
+let isJustChecked = false;
 let isExiting = false;
 
 turnWork.deliver = deliverAll;
@@ -32,12 +35,12 @@ process.on('exit', () => {
 
 /** Where the bytes of the last arrival end; 0 when none is waiting. */
 export function arrivedTo(): number {
-  const last = arrivals.at(-1);
-  return last ? last.start + last.length : 0;
+  return arrivedBytes;
 }
 
 export function deliverLater(to: Arrival, start: number, length: number): void {
   arrivals.push({ to, start, length });
+  arrivedBytes = start + length;
   thisTurn();
 }
 
@@ -45,10 +48,15 @@ export function deliverLater(to: Arrival, start: number, length: number): void {
 export function deliverAll(): void {
   while (delivered < arrivals.length) {
     const { to, start, length } = arrivals[delivered++];
-    to.deliver(start, length);
     sendOverdue();
+    isJustChecked = true;
+    to.deliver(start, length);
   }
-  arrivals.length = delivered = 0;
+  isJustChecked = false;
+  // Async handlers go on next.
+  sendOverdue();
+  arrivals = [];
+  arrivedBytes = delivered = 0;
 }
 
 export function sendLater(departure: Departure): void {
@@ -65,10 +73,11 @@ export function sendOverdue(): void {
 /** A server calls this before each handler, which may keep the loop for long. */
 export function beforeHandler(): void {
   thisTurn().handlers++;
-  sendOverdue();
+  if (!isJustChecked) sendOverdue();
+  isJustChecked = false;
 }
 
-/** Whether this turn has no other request whose reply could leave together with one that is ready. */
+/** Whether this turn has no other request, whose reply could leave together with one that is ready. */
 export function isAlone(): boolean {
   return delivered === arrivals.length && thisTurn().handlers <= 1;
 }

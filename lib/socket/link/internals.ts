@@ -47,7 +47,13 @@ function isNodesOwn(method: unknown, mark: string): boolean {
 
 // Every plain socket reads into the end of this one buffer, so an idle connection owns none. Small
 // reads are moved to its start, to wait. Reads never nest, and a receiver copies what it keeps.
-const memory = Buffer.alloc(WAITING_BYTES + READ_BUFFER_BYTES);
+const MEMORY = new ArrayBuffer(WAITING_BYTES + READ_BUFFER_BYTES);
+const memory = Buffer.from(MEMORY);
+/** The class of `subarray`'s results. Calling it directly takes a third of the time. */
+const View: new (memory: ArrayBuffer, offset: number, length: number) => Buffer = Reflect.get(
+  Buffer,
+  Symbol.species,
+);
 const onread = { buffer: memory.subarray(WAITING_BYTES), callback: onRead };
 
 function readingSocket(handle: Handle | undefined): net.Socket {
@@ -79,7 +85,7 @@ abstract class DirectTransport extends Transport {
 
   /** Once the socket is destroyed, the number may belong to another connection. */
   protected get fd(): number {
-    return this.wire?.destroyed ? -1 : this.#fd;
+    return this.#fd >= 0 && handleOf(this.wire as net.Socket) ? this.#fd : -1;
   }
 
   override write(data: string | Uint8Array): number {
@@ -155,7 +161,7 @@ class PlainTransport extends DirectTransport implements Arrival {
 
   deliver(start: number, length: number): void {
     this.#readsWaiting--;
-    this.receiver.onBytes(memory.subarray(start, start + length));
+    this.receiver.onBytes(new View(MEMORY, start, length));
   }
 
   override catchUp(): void {

@@ -136,9 +136,10 @@ export class Link implements Receiver, Producer, OutboxOwner {
     return this.writeLock.after(() => this.#halfClose(timeoutMs));
   }
 
-  /** Rejects only if bytes that were still queued could not be sent. */
-  close(timeoutMs: number): Promise<void> {
+  /** Rejects only if bytes that were still queued could not be sent. Later calls get `error`. */
+  close(timeoutMs: number, error?: WireError): Promise<void> {
     const { outbox } = this;
+    this.#closedError ??= error;
     const hadFailed = outbox.failure !== undefined;
     this.ending = true;
     this.inflow.close(this.#asClosed());
