@@ -309,7 +309,7 @@ export class Exchange implements Supplier, RequestSource, ReplyOwner {
       if (!this.isReceived) this.update();
     } else if (this.#failedCall) {
       this.onCallFailed(this.#failedCall);
-    } else if (this.departure && this.#abort && !this.reply.isSendingFile) {
+    } else if (this.departure && this.#abort && !this.reply.isTransferring) {
       // It saw the signal and gave up.
       this.reply.fail(this.departure);
     } else if (!this.reply.isClaimed) {

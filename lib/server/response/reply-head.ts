@@ -46,6 +46,8 @@ export const BYTES_TYPE = 'Content-Type: application/octet-stream\r\n';
 const OK_LINE = 'HTTP/1.1 200 OK\r\n';
 /** Of the names that `#add` looks for. Lowering every name's case shows in profiles. */
 const OWN_NAME_LENGTHS = [4, 10, 12, 14, 17];
+/** The heads of plain replies are kept for bodies smaller than this. */
+const KEPT_SIZES = 1024;
 const NO_PAIRS: Pairs = [];
 /** RFC 9111 §5.2.2, and §5.3 and §5.4 for older caches. */
 const NO_CACHE: Pairs = [
@@ -60,7 +62,8 @@ const ABOUT_BODY =
 /** The Date field (RFC 9110 §6.6.1), and the heads that hold nothing else that changes. */
 class ThisSecond {
   readonly dateLine: string;
-  readonly #openings = new Map<string, string>();
+  /** By the size of the body. */
+  readonly #plainHeads: ({ typeLine: string; text: string } | undefined)[] = [];
 
   constructor() {
     const time = new Date();
@@ -72,14 +75,12 @@ class ThisSecond {
     second = undefined;
   }
 
-  /** `typeLine` is one of the constants above, or empty. */
-  plainOpening(typeLine: string): string {
-    let text = this.#openings.get(typeLine);
-    if (text === undefined) {
-      // `join` makes one flat string. A sum is a tree, which every write would walk again.
-      text = [OK_LINE, this.dateLine, typeLine].join('');
-      this.#openings.set(typeLine, text);
-    }
+  plainHead(typeLine: string, size: number): string {
+    const known = this.#plainHeads[size];
+    if (known?.typeLine === typeLine) return known.text;
+    // `join` makes one flat string. A sum is a tree, which every write would walk again.
+    const text = [OK_LINE, this.dateLine, typeLine, 'Content-Length: ', size, '\r\n\r\n'].join('');
+    if (size < KEPT_SIZES) this.#plainHeads[size] = { typeLine, text };
     return text;
   }
 }
@@ -89,6 +90,11 @@ let second: ThisSecond | undefined;
 function thisSecond(): ThisSecond {
   second ??= new ThisSecond();
   return second;
+}
+
+/** The whole head of a 200 with no fields of the caller's, on a connection that stays open. */
+export function plainHead(typeLine: string, size: number): string {
+  return thisSecond().plainHead(typeLine, size);
 }
 
 export class ReplyHead {
@@ -136,7 +142,6 @@ export class ReplyHead {
 
   /** All of it but the framing, the Connection field and the empty line. */
   opening(defaultTypeLine: string): string {
-    if (this === PLAIN_HEAD) return thisSecond().plainOpening(defaultTypeLine);
     const { status, reason } = this;
     const first =
       status === 200 && reason === undefined
@@ -183,15 +188,6 @@ export class ReplyHead {
 }
 
 export const PLAIN_HEAD: ReplyHead = new ReplyHead(undefined);
-
-const shortLengths: (string | undefined)[] = new Array(2048);
-
-/** Those of small bodies are kept, flat: a write walks every piece of a string that was summed. */
-export function lengthLine(length: number): string {
-  if (length >= shortLengths.length) return `Content-Length: ${length}\r\n`;
-  shortLengths[length] ??= ['Content-Length: ', length, '\r\n'].join('');
-  return shortLengths[length];
-}
 
 function without(pairs: Pairs, name: string): Pairs {
   const key = name.toLowerCase();

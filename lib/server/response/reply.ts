@@ -14,9 +14,9 @@ import { BodyWriter, type Data, type Framing } from './body-writer.js';
 import {
   answerTo,
   forOtherBody,
-  lengthLine,
   type Pairs,
   PLAIN_HEAD,
+  plainHead,
   ReplyHead,
   type SendOptions,
   TEXT_TYPE,
@@ -53,7 +53,7 @@ export class Reply {
   /** That of the final head, once it is queued. */
   status: number | undefined;
   /** A file or a stream is being sent, before or after its head. */
-  isSendingFile = false;
+  isTransferring = false;
   #framing: Framing | 'unsent' | 'handed over' = 'unsent';
   /** The fields that `setHeader` gave. */
   #preset: Pairs | undefined;
@@ -68,7 +68,7 @@ export class Reply {
   }
 
   get isClaimed(): boolean {
-    return this.hasBegun || this.isSendingFile;
+    return this.hasBegun || this.isTransferring;
   }
 
   get runsUntilClose(): boolean {
@@ -113,19 +113,21 @@ export class Reply {
       this.#sendInterim(head);
       return;
     }
-    let size = typeof body === 'string' ? Buffer.byteLength(body) : body.length;
-    if (head.status === 205) size = 0; // RFC 9110 §15.3.6
-    const length = head.declaredLength ?? size;
-    const isSent = head.allowsBody && exchange.head.method !== 'HEAD';
-    if (isSent && length !== size) throw lengthMismatch(length, size);
-    const isTunnel = this.#opensTunnel(head);
-    const line = head.allowsBody && !isTunnel ? lengthLine(length) : '';
-    const text = head.opening(typeLine) + line + this.#ending(head, isTunnel, true);
-    this.#framing = isTunnel ? 'until close' : isSent ? 'length' : 'no body';
+    const size = typeof body === 'string' ? Buffer.byteLength(body) : body.length;
+    const { method, version } = exchange.head;
+    const isPlain =
+      head === PLAIN_HEAD && version === '1.1' && method !== 'HEAD' && method !== 'CONNECT';
+    let text: string;
+    if (isPlain && !exchange.decideClosing(false, true)) {
+      text = plainHead(typeLine, size);
+      this.#framing = 'length';
+    } else {
+      text = this.#frame(head, typeLine, size, 'whole');
+    }
     this.status = head.status;
-    if (isSent) this.#wholeBytes = size;
+    this.#wholeBytes = this.hasBody ? size : 0;
     let hasRoom: boolean;
-    if (!isSent || size === 0) {
+    if (this.#wholeBytes === 0) {
       hasRoom = socket.enqueue(text, 'latin1');
     } else if (typeof body === 'string' && size === body.length) {
       hasRoom = socket.enqueue(text + body, 'latin1'); // only ASCII has a byte for each character
@@ -138,29 +140,11 @@ export class Reply {
 
   /** The head of a reply whose body follows. */
   begin(head: ReplyHead, typeLine: string, length: number | undefined, close: boolean): void {
-    const { method, version } = this.exchange.head;
     if (head.status < 200) throw invalidArgument('A status below 200 can only be given to send');
-    const declared = head.declaredLength ?? length;
-    if (length !== undefined && declared !== length) throw lengthMismatch(declared ?? 0, length);
-    let framing: Framing = 'until close';
-    let line = '';
-    if (this.#opensTunnel(head)) {
-      line = '';
-    } else if (!head.allowsBody || head.status === 205) {
-      framing = 'no body';
-      if (head.allowsBody) line = lengthLine(0);
-    } else if (declared !== undefined) {
-      framing = 'length';
-      line = lengthLine(declared);
-    } else if (!close && version === '1.1') {
-      framing = 'chunks';
-      line = 'Transfer-Encoding: chunked\r\n';
-    }
-    const ending = this.#ending(head, close || framing === 'until close', false);
-    this.#writer = new BodyWriter(method === 'HEAD' ? 'no body' : framing, declared);
-    this.#framing = this.#writer.framing;
+    const text = this.#frame(head, typeLine, length, close ? 'pieces, then close' : 'pieces');
+    this.#writer = new BodyWriter(this.#framing as Framing, head.declaredLength ?? length);
     this.status = head.status;
-    this.exchange.socket.enqueue(head.opening(typeLine) + line + ending, 'latin1');
+    this.exchange.socket.enqueue(text, 'latin1');
   }
 
   /** More of the body, after `begin`. Throws if it cannot be that; resolves when it has left. */
@@ -213,11 +197,11 @@ export class Reply {
       exchange.report(error as Error);
       throw error;
     }
-    this.isSendingFile = true;
+    this.isTransferring = true;
     try {
       await send();
     } catch (error) {
-      this.isSendingFile = false;
+      this.isTransferring = false;
       if (!this.hasBegun) exchange.onCallFailed(error as Error);
       else if (!this.lost) exchange.fail(error as Error);
       throw error;
@@ -273,9 +257,43 @@ export class Reply {
     this.exchange.cut(this.runsUntilClose);
   }
 
-  /** RFC 9110 §9.3.6: what follows a 2xx to CONNECT is not HTTP, and its head has no framing. */
-  #opensTunnel(head: ReplyHead): boolean {
-    return this.exchange.head.method === 'CONNECT' && head.status < 300;
+  /** Chooses the framing (RFC 9112 §6), and gives the whole head. `size` is the body's, if known. */
+  #frame(
+    head: ReplyHead,
+    typeLine: string,
+    size: number | undefined,
+    plan: 'whole' | 'pieces' | 'pieces, then close',
+  ): string {
+    const { exchange } = this;
+    const { method, version } = exchange.head;
+    const isWhole = plan === 'whole';
+    const close = plan === 'pieces, then close';
+    // RFC 9110 §15.3.6: a 205 has no body, and says so.
+    const hasNone = !head.allowsBody || head.status === 205;
+    const length = head.declaredLength ?? size;
+    const mayDiffer = size === undefined || (isWhole && (hasNone || method === 'HEAD'));
+    if (length !== size && !mayDiffer) throw lengthMismatch(length as number, size as number);
+    let framing: Framing = 'until close';
+    let line = '';
+    if (method === 'CONNECT' && head.status < 300) {
+      // RFC 9110 §9.3.6: what follows is a tunnel and not HTTP, so the head has no framing.
+    } else if (hasNone) {
+      framing = 'no body';
+      if (head.allowsBody) line = 'Content-Length: 0\r\n';
+    } else if (length !== undefined) {
+      framing = 'length';
+      line = `Content-Length: ${length}\r\n`;
+    } else if (!close && version === '1.1') {
+      framing = 'chunks';
+      line = 'Transfer-Encoding: chunked\r\n';
+    }
+    this.#framing = method === 'HEAD' ? 'no body' : framing;
+    // RFC 9112 §9.3
+    let connection = version === '1.0' ? 'keep-alive' : head.connection;
+    const mustClose = close || framing === 'until close' || head.asksToClose;
+    if (exchange.decideClosing(mustClose, isWhole)) connection = 'close';
+    const ending = connection === undefined ? '\r\n' : `Connection: ${connection}\r\n\r\n`;
+    return head.opening(typeLine) + line + ending;
   }
 
   #enqueue(pieces: Data[]): void {
@@ -299,16 +317,6 @@ export class Reply {
     if (this.exchange.head.version === '1.0') return;
     socket.enqueue(`${head.opening('')}\r\n`, 'latin1');
     socket.sendReply(false);
-  }
-
-  /** The Connection field, if one is needed (RFC 9112 §9.3), and the empty line. */
-  #ending(head: ReplyHead, close: boolean, isWhole: boolean): string {
-    const { exchange } = this;
-    if (exchange.decideClosing(close || head.asksToClose, isWhole)) {
-      return 'Connection: close\r\n\r\n';
-    }
-    const value = exchange.head.version === '1.0' ? 'keep-alive' : head.connection;
-    return value === undefined ? '\r\n' : `Connection: ${value}\r\n\r\n`;
   }
 
   /** A client that has left or has stopped reading loses its connection. */

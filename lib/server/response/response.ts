@@ -177,7 +177,7 @@ export class ServerResponse {
     const reply = this.#reply;
     if (reply.lost) throw reply.lost;
     try {
-      if (reply.exchange.isAnswered || reply.isSendingFile) {
+      if (reply.exchange.isAnswered || reply.isTransferring) {
         throw new WireError('INVALID_STATE', 'This request has a complete response already');
       }
       if (!reply.hasBegun) this.#begin(undefined, typeLineFor(data), undefined);
