@@ -9,16 +9,36 @@ export class Context extends AsyncResource {
     super('Wirelathe');
   }
 
-  /** Calls `work` in a copy of this context, so that its `enterWith` cannot change this one. */
-  runCopy(work: () => void): void {
-    this.runInAsyncScope(() => inCopy(work, undefined));
+  /** Calls `work` in a copy of this context, since up to Node 22 `enterWith` would change it. */
+  runCopy<T>(work: (this: T) => void, self?: T): void {
+    this.runInAsyncScope(() => new Context().runInAsyncScope(work, self));
   }
 }
 
-/** Calls `work` in a copy of the current context, so that its `enterWith` ends with it. */
-export function inCopy<T>(work: (this: T) => void, self: T): void {
-  // For every request: a subclass, or leaving the trigger to be looked up, doubles the cost.
-  new AsyncResource('Wirelathe', 0).runInAsyncScope(work, self);
+/** An object that inherits from a context can stand for it on Node, but not on Bun. */
+function canInherit(): boolean {
+  try {
+    return Object.create(new Context()).runInAsyncScope(() => true);
+  } catch {
+    return false;
+  }
+}
+
+/** For every request of a server: a copy that only inherits costs a quarter of a new resource. */
+export class SharedContext extends Context {
+  readonly #Heir: (new () => Context) | undefined;
+
+  constructor() {
+    super();
+    function Heir(): void {}
+    Heir.prototype = this;
+    if (canInherit()) this.#Heir = Heir as unknown as new () => Context;
+  }
+
+  override runCopy<T>(work: (this: T) => void, self?: T): void {
+    if (this.#Heir) new this.#Heir().runInAsyncScope(work, self);
+    else super.runCopy(work, self);
+  }
 }
 
 /** For what outlives the call that starts it, and should not keep that call's stores alive. */

@@ -191,7 +191,7 @@ export class Connection implements Handlers<RequestHead>, ExchangeOwner {
   #consume(): void {
     if (this.#life === 'gone') return;
     this.#input = 'consuming';
-    // The sink keeps this context, and each handler gets a copy of it.
+    // The sink keeps its context alive, which should not be the last request's.
     this.server.context
       .runInAsyncScope(() => this.socket.consume((view) => this.#feed(view)))
       .then(

@@ -3,7 +3,7 @@
 import { callbackError, isError, WireError } from '../../parser/errors.js';
 import type { Fields } from '../../parser/http/fields.js';
 import type { RequestHead } from '../../parser/http/types.js';
-import { type Context, inCopy } from '../io/context.js';
+import type { SharedContext } from '../io/context.js';
 import { atTurnEnd } from '../io/loop.js';
 import { ignore } from '../io/wait.js';
 import { beforeHandler } from '../socket/link/batch.js';
@@ -24,7 +24,7 @@ export interface ServerContext {
   readonly handler: Handler;
   readonly isClosing: boolean;
   /** That of the call to `serve`. */
-  readonly context: Context;
+  readonly context: SharedContext;
   readonly onResponse: ((done: Completion) => void) | undefined;
   report(error: Error, request: ServerRequest | undefined): void;
 }
@@ -139,8 +139,7 @@ export class Exchange implements Supplier, RequestSource, ReplyOwner {
     if (this.#handler !== 'waiting') return;
     this.#handler = 'running';
     beforeHandler();
-    // The server's context is current here.
-    inCopy(this.#start, this);
+    this.#connection.server.context.runCopy(this.#start, this);
     this.#body?.keep();
   }
 

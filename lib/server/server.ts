@@ -2,7 +2,7 @@
 
 import { callbackError, countOption, invalidArgument } from '../../parser/errors.js';
 import { now, Timer } from '../io/clock.js';
-import { Context } from '../io/context.js';
+import { SharedContext } from '../io/context.js';
 import { keepingAlive } from '../io/loop.js';
 import { formatAddress } from '../socket/address.js';
 import { type Listener, listen } from '../socket/listener.js';
@@ -109,7 +109,7 @@ class Connections implements ConnectionOwner {
   #closed: Promise<void> | undefined;
   #onClosed: (() => void) | undefined;
   isClosing = false;
-  readonly context = new Context();
+  readonly context = new SharedContext();
   readonly onResponse: ((done: Completion) => void) | undefined;
   readonly #onError: ServerOptions['onError'];
 
