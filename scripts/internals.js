@@ -1,7 +1,8 @@
 // What the few specs that look below the public API need. It is bundled with the rest, so that
 // they see the same instances, and is not shipped.
 
-export { decodeText, typeOfContent, typeOfName } from '../dist/lib/body/media-type.js';
+export { typeOfContent, typeOfName } from '../dist/lib/body/media-type.js';
+export { decodeText } from '../dist/lib/body/text.js';
 export { formatCookies, parseCookies } from '../dist/lib/client/cookies/cookies-txt.js';
 export { now, Timer } from '../dist/lib/io/clock.js';
 export { FileSink } from '../dist/lib/io/file-sink.js';

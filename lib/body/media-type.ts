@@ -88,5 +88,3 @@ function isXml(start: string, tail: string): boolean {
   if (root === undefined) return false;
   return tail.endsWith(`</${root}>`) || (tail.endsWith('/>') && !start.includes('<', 1));
 }
-
-export { decodeText } from './text.js';

@@ -59,7 +59,10 @@ export async function putFile(
 /** Adds every file of a form to `folder`, or none. A name that is taken gets a number. */
 export async function postFiles(request: ServerRequest, folder: string): Promise<Stored[]> {
   // They arrive as dot-files, which nobody can fetch half written.
-  const { files } = await readForm(request, { directory: folder }, '.');
+  const { files: parts } = await readForm(request, { directory: folder }, '.');
+  // A binary part without a file name is a field, and fields are not kept.
+  const files = parts.filter(({ filename }) => filename !== '');
+  await removeFiles(parts.filter(({ filename }) => filename === ''));
   const reserved: { path: string }[] = [];
   const stored: Stored[] = [];
   try {

@@ -143,4 +143,11 @@ test('with uploads on, whatever could run script is sandboxed', async () => {
   }
 });
 
+test('a binary field beside the files is left out', async () => {
+  const { client, root } = await servedFolder({}, { uploads: true });
+  const field = ['meta', '\xff', undefined, 'Content-Type: application/octet-stream\r\n'];
+  const { status } = await client.ask('POST', '/', MULTIPART, multipart(field, ['f', 'x', 'a']));
+  assert.deepEqual([status, namesIn(root)], [201, ['a']]);
+});
+
 test.run();
