@@ -10,6 +10,9 @@ import { fileError, systemCode } from './system-error.js';
 import { ignore } from './wait.js';
 
 const BLOCK_BYTES = 1024 * 1024;
+/** A large file gets larger blocks, which pause its source less often (bench case `client-download`). */
+const LARGE_BLOCK_BYTES = 4 * BLOCK_BYTES;
+const LARGE_FILE_BYTES = 32 * BLOCK_BYTES;
 const EMPTY: Buffer = Buffer.alloc(0);
 
 /** What becomes of the open file at the end. */
@@ -34,6 +37,7 @@ export class FileSink {
   #filling = EMPTY;
   #spare = EMPTY;
   #filled = 0;
+  #size = 0;
   #writing: Promise<void> | undefined;
   #failure: unknown;
 
@@ -111,9 +115,10 @@ export class FileSink {
   /** Copies `bytes`. False means that the disk is behind or has failed: await `ready`. */
   write(bytes: Uint8Array): boolean {
     if (this.#failure) return false;
+    this.#size += bytes.length;
     const filled = this.#filled + bytes.length;
     if (filled > this.#filling.length) {
-      const roomy = Math.min(2 * filled, 2 * BLOCK_BYTES);
+      const roomy = Math.min(2 * filled, 2 * this.#blockBytes);
       const larger = Buffer.allocUnsafeSlow(Math.max(filled, roomy, 2 * this.#filled));
       this.#filling.copy(larger, 0, 0, this.#filled);
       this.#filling = larger;
@@ -121,12 +126,12 @@ export class FileSink {
     this.#filling.set(bytes, this.#filled);
     this.#filled = filled;
     if (!this.#writing) this.#writeBlock();
-    return this.#filled < BLOCK_BYTES;
+    return this.#filled < this.#blockBytes;
   }
 
   /** Resolves when there is room for more. */
   async ready(): Promise<void> {
-    while (this.#writing && this.#filled >= BLOCK_BYTES) await this.#writing;
+    while (this.#writing && this.#filled >= this.#blockBytes) await this.#writing;
     if (this.#failure) throw fileError(this.#failure, 'write', this.file);
   }
 
@@ -151,6 +156,10 @@ export class FileSink {
     while (this.#writing) await this.#writing;
     await this.handle.close().catch(ignore);
     if (this.ending.removable) await fs.promises.unlink(this.ending.removable).catch(ignore);
+  }
+
+  get #blockBytes(): number {
+    return this.#size < LARGE_FILE_BYTES ? BLOCK_BYTES : LARGE_BLOCK_BYTES;
   }
 
   #writeBlock(): void {

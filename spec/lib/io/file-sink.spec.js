@@ -37,6 +37,17 @@ test('replacing shows nothing until commit, and abort leaves no trace', async ()
   assert.deepEqual([text(file), fs.readdirSync(folder)], ['new', ['file']]);
 });
 
+test('a large file arrives whole across the change to larger blocks', async () => {
+  const file = join(tempDir(), 'file');
+  const bytes = pattern(48 * MIB);
+  const sink = await FileSink.replacing(file);
+  for (let at = 0; at < bytes.length; at += 300_000) {
+    if (!sink.write(bytes.subarray(at, at + 300_000))) await sink.ready();
+  }
+  await sink.commit();
+  sameBytes(fs.readFileSync(file), bytes);
+});
+
 test('replacing keeps the permissions, unless it is given others', async () => {
   const { file } = folderWithFile(0o762);
   await replace(file);
