@@ -1,10 +1,11 @@
 // One HTTP/1.x connection. It stays in push mode for its life, and feeds one parser.
 //
 //   busy      It attends an exchange.     -> idle: `#carryOn`, after the last response
+//                                         -> retiring: `#retire`, on "close" or a suspect response
 //   idle      It waits in the pool.       -> busy: `start`
-//                                         -> closed: on keepAliveMs, stray bytes or the server's close
-//   retiring  Busy, for the last time.    <- `#retire`: either side said close, or is not to be trusted
-//   closed    Destroyed, or handed over.  <- `close`, from any state
+//                                         -> closed: on keepAliveMs, or any sign from the server
+//   retiring  It takes no more requests.  -> closed: after the attended response
+//   closed    Destroyed, or handed over.  `close` leads here from any state.
 
 import { ParseError, type ParseErrorCode, WireError } from '../../../parser/errors.js';
 import type { Fields } from '../../../parser/http/fields.js';

@@ -1,9 +1,9 @@
 // One HTTP/2 session (RFC 9113): node:http2 does the framing, over our own Socket.
 //
-//   busy     It has streams.      -> idle: `#onFewer`, when the last has gone
-//   idle     It has none.         -> busy: `start`
-//   retired  It takes no more, and is destroyed after its last stream.
-//                                 <- `close`: GOAWAY, an error, a dead session or keepAliveMs
+//   busy     It has streams.    -> idle: `#onFewer`, when the last has gone
+//   idle     It has none.       -> busy: `start`
+//   retired  It takes no more, and is destroyed after its last stream. `close` leads here from any
+//            state: on GOAWAY, an error, the socket's end, a silent session or keepAliveMs.
 
 import type { ClientHttp2Session, ClientHttp2Stream, OutgoingHttpHeaders } from 'node:http2';
 import { invalidArgument, messageOf } from '../../../parser/errors.js';

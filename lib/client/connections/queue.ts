@@ -69,7 +69,7 @@ export class Queue {
       return;
     }
     last.next = waiter;
-    if (this.#isWatched) waiter.startWatch();
+    if (this.#isWatched) this.#watch(waiter);
   }
 
   /** Places as many exchanges as there is now room for. */
@@ -91,13 +91,16 @@ export class Queue {
     if (this.isEmpty || this.#isWatched) return;
     this.#isWatched = true;
     this.owner.lastActivity();
-    for (let waiter = this.#first; waiter; waiter = waiter.next) waiter.startWatch();
-    if (this.owner.mayBePaused)
-      keepingAlive(
-        new Promise<void>((resolve) => {
-          this.#letGo = resolve;
-        }),
-      );
+    for (let waiter = this.#first; waiter; waiter = waiter.next) this.#watch(waiter);
+  }
+
+  #watch(waiter: Waiter): void {
+    waiter.startWatch();
+    if (this.#letGo || !this.owner.mayBePaused) return;
+    const ended = new Promise<void>((resolve) => {
+      this.#letGo = resolve;
+    });
+    keepingAlive(ended);
   }
 
   #end(): void {

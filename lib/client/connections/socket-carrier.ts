@@ -54,6 +54,7 @@ export abstract class SocketCarrier implements Carrier {
   #isSuccess = false;
   /** Those of a response that is complete while its upload is late. */
   #trailers = NO_FIELDS;
+  /** As of the last `#enter`, to tell whether a late upload still moves. */
   #bytesWritten = 0;
 
   constructor(
