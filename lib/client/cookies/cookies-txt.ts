@@ -34,9 +34,8 @@ export const LAST_TIME = 253_402_300_799_000;
 
 const HEADING = '# Netscape HTTP Cookie File\n';
 const HTTP_ONLY = '#HttpOnly_';
-/** The usual heading, or the two flags of a cookie's line. */
-const SIGNATURE =
-  /# (Netscape )?HTTP Cookie File|\t *(true|false) *\t[^\t\r\n]*\t *(true|false) *\t/i;
+/** The two flags of a cookie's line. The heading is not enough: a file may have lost its tabs. */
+const SIGNATURE = /\t *(true|false) *\t[^\t\r\n]*\t *(true|false) *\t/i;
 
 /** Whether a domain reads back from the file as itself. */
 export function isDomain(domain: string): boolean {
@@ -68,8 +67,8 @@ export function formatCookies(cookies: Cookie[]): string {
 }
 
 /**
- * Gives the cookies, and tells `onSkip` of each line that holds none. Throws DECODE if nothing
- * shows the file to be a cookies.txt. No message quotes a line: it may hold a secret.
+ * Gives the cookies, and tells `onSkip` of each line that holds none. Throws DECODE if no line
+ * even looks like a cookie. No message quotes a line: it may hold a secret.
  */
 export function parseCookies(
   bytes: Buffer,

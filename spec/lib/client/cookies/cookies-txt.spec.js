@@ -100,7 +100,7 @@ test('skips and lists each line that it cannot read, without quoting it', async 
     assert.match(reason, cause);
     assert.doesNotMatch(reason, /secret/);
   }
-  const onlyBad = await CookieJar.load(fileOf('# Netscape HTTP Cookie File\nbad\n'));
+  const onlyBad = await CookieJar.load(fileOf(faults.at(-1)[0]));
   assert.equal(onlyBad.skipped.length, 1);
 });
 
@@ -108,6 +108,7 @@ test('refuses a file of another kind', async () => {
   const others = [
     '[{"name":"a","value":"secret"}]',
     'a=secret; b=2',
+    FORMAT_1.replaceAll('\t', ' '),
     '#LWP-Cookies-2.0\nSet-Cookie3: a=secret',
     'a\tb\tc\td\te\tf\tsecret',
   ];
