@@ -5,7 +5,7 @@ import { validStream } from '../parser/http/generate.js';
 import { llhttpMessages } from '../parser/http/llhttp.js';
 import { parse, withoutKernel } from '../parser/http/support.js';
 
-const WORDS = [
+export const WORDS = [
   ...[
     '\r\n',
     '\n',

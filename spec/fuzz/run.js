@@ -20,6 +20,16 @@ function numberOf(name, text, fallback) {
   return /^\d+$/.test(text) ? Number(text) : refuse(`--${name} takes a whole number`);
 }
 
+/** A check that never settles is a finding too. */
+function limited(outcome) {
+  if (typeof outcome === 'string') return outcome;
+  let timer;
+  const late = new Promise((_resolve, reject) => {
+    timer = setTimeout(() => reject(new Error('It hangs')), 20_000);
+  });
+  return Promise.race([outcome, late]).finally(() => clearTimeout(timer));
+}
+
 /** Returns whether `name` came through without a finding. */
 async function fuzz(name, seed, count, seconds) {
   const { generate, check } = await import(`./targets/${name}.js`);
@@ -29,7 +39,7 @@ async function fuzz(name, seed, count, seconds) {
   for (; done < count && performance.now() < deadline; done++) {
     const input = generate(new Random(seed + done));
     try {
-      const outcome = await check(input);
+      const outcome = await limited(check(input));
       tally[outcome] = (tally[outcome] ?? 0) + 1;
     } catch (finding) {
       console.error(`${name}: a finding with ${JSON.stringify(input)}\n${finding.stack}`);
@@ -56,3 +66,5 @@ const count = numberOf('count', values.count, seconds === Infinity ? 100_000 : I
 for (const name of positionals.length > 0 ? positionals : all) {
   if (!(await fuzz(name, seed, count, seconds))) process.exitCode = 1;
 }
+// Some targets have servers.
+process.exit();

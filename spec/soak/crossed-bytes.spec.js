@@ -18,7 +18,7 @@ for (const [path, publicApi] of [
     const site = await startSite(server, folder);
     defer(site.stop);
     const idle = await site.ask();
-    const traffic = new Traffic({ urls: site.urls, ca: ca.cert, seed: 1, thinkMs: 10 });
+    const traffic = new Traffic({ ports: site.ports, ca: ca.cert, seed: 1, thinkMs: 10 });
     defer(() => traffic.stop());
     await withoutLeaks(async () => {
       const running = traffic.run(300);

@@ -1,5 +1,5 @@
 // `npm run soak -- [--seconds 300] [--connections 10000] [--seed N]`: mixed traffic on loopback.
-// Fails on a wrong or lost reply, or if memory or descriptors grow.
+// Fails on a wrong or lost reply, if memory or descriptors grow, or if too much memory is resident.
 
 import assert from 'node:assert/strict';
 import { mkdtempSync, readdirSync, rmSync } from 'node:fs';
@@ -13,6 +13,8 @@ import { FILE_TAGS, usage } from './tags.js';
 import { startSite, Traffic } from './traffic.js';
 
 const SAMPLES = 15;
+/** What may be resident beyond an idle process. One connection in five has TLS, and takes most. */
+const [BASE_MIB, KIB_A_CONNECTION] = [200, 64];
 const flag = (fallback) => ({ type: 'string', default: String(fallback) });
 const options = { seconds: flag(300), connections: flag(10_000), seed: flag(Date.now()) };
 const { values } = parseArgs({ options });
@@ -26,7 +28,7 @@ const sample = async () => ({ server: await site.ask(), client: usage() });
 const idle = await sample();
 // About 500 batches a second, however many users there are. A saturated client would read so late
 // that the server rightly closed its connections as idle.
-const traffic = new Traffic({ urls: site.urls, ca: ca.cert, seed, thinkMs: connections * 4 });
+const traffic = new Traffic({ ports: site.ports, ca: ca.cert, seed, thinkMs: connections * 4 });
 console.log(`${connections} connections for ${seconds} s, seed ${seed}`);
 
 const running = traffic.run(connections);
@@ -37,8 +39,8 @@ for (let n = 1; n <= SAMPLES; n++) {
   assert.deepEqual(now.server.faults, []);
   samples.push(now);
   const sides = Object.entries(now).map(
-    ([side, { heldMiB, residentMiB, descriptors }]) =>
-      `${side} ${heldMiB.toFixed(0)} MiB held, ${residentMiB.toFixed(0)} resident, ${descriptors} open`,
+    ([side, { heldMiB, nativeMiB, residentMiB, descriptors }]) =>
+      `${side} ${residentMiB.toFixed(0)} MiB resident (${heldMiB.toFixed(0)} held, ${nativeMiB.toFixed(0)} native), ${descriptors} open`,
   );
   console.log(`${traffic.counts.replies} replies; ${sides.join('; ')}`);
 }
@@ -51,12 +53,19 @@ for (const side of ['server', 'client']) {
     Math.min(...samples.slice(from, from + SAMPLES / 3).map((one) => one[side][key]));
   for (const [key, slack] of [
     ['heldMiB', 1.1],
-    ['residentMiB', 1.25],
+    ['nativeMiB', 1.15],
+    ['residentMiB', 1.15],
     ['descriptors', 1.05],
   ]) {
     const [middle, last] = [floor(key, SAMPLES / 3), floor(key, (2 * SAMPLES) / 3)];
     assert.ok(last <= middle * slack + 2, `The ${side}'s ${key} grew from ${middle} to ${last}`);
   }
+  const peak = Math.max(...samples.map((one) => one[side].residentMiB));
+  const limit = idle[side].residentMiB + BASE_MIB + (connections * KIB_A_CONNECTION) / 1024;
+  console.log(
+    `The ${side}'s resident size peaked at ${peak.toFixed(0)} MiB, of ${limit.toFixed(0)} allowed`,
+  );
+  assert.ok(peak <= limit, `The ${side} takes too much memory`);
   await until(async () => (await sample())[side].descriptors <= idle[side].descriptors);
 }
 assert.equal(readdirSync(folder).length, FILE_TAGS.length, 'no upload is left behind');

@@ -1,5 +1,6 @@
 // What both sides of the soak share.
 
+import { lengthPrefixed } from 'wirelathe/socket';
 import { descriptors } from '../support/faults.js';
 
 /** The files that the server has, with their sizes. */
@@ -8,6 +9,9 @@ export const FILE_TAGS = [
   ['medium', 40_000],
   ['large', 700_000],
 ];
+
+/** Four bytes of length, and then that many. */
+export const FRAME = lengthPrefixed();
 
 /** `size` bytes that only this tag gives. */
 export function tagged(tag, size) {
@@ -19,9 +23,11 @@ export function usage() {
   // Buffers are freed in the background, which the second collection waits for.
   globalThis.gc?.();
   globalThis.gc?.();
-  const { heapUsed, arrayBuffers, rss } = process.memoryUsage();
+  const { heapUsed, heapTotal, arrayBuffers, rss } = process.memoryUsage();
   return {
     heldMiB: (heapUsed + arrayBuffers) / 2 ** 20,
+    // Mostly the buffers that Node and OpenSSL keep for each TLS connection.
+    nativeMiB: (rss - heapTotal - arrayBuffers) / 2 ** 20,
     residentMiB: rss / 2 ** 20,
     descriptors: descriptors().length,
   };

@@ -4,12 +4,21 @@ import assert from 'node:assert/strict';
 import { fork } from 'node:child_process';
 import { once } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
+import zlib from 'node:zlib';
 import { connect, Form, HttpClient, ResponseParser, serializeRequestHead } from 'wirelathe';
 import { Random } from '../fuzz/random.js';
-import { FILE_TAGS, tagged } from './tags.js';
+import { FILE_TAGS, FRAME, tagged } from './tags.js';
 
 const TIMEOUT_MS = 60_000;
-const KINDS = ['sync', 'text', 'late', 'pieces', 'file', 'echo', 'chunks', 'form'];
+const COMMON = ['sync', 'text', 'late', 'file', 'echo', 'chunks'];
+/** The kinds of request that each server takes. */
+const KINDS = {
+  serve: [...COMMON, 'pieces', 'form', 'packed'],
+  createServer: COMMON,
+  frames: ['sync'],
+};
+const SERVERS = ['serve', 'serve', 'serve', 'createServer', 'createServer', 'frames'];
+const CODERS = { gzip: zlib.gzipSync, deflate: zlib.deflateSync };
 
 /** Starts the server. `ask()` gives its usage and the faults that it has seen since last asked. */
 export async function startSite(tls, directory) {
@@ -24,7 +33,7 @@ export async function startSite(tls, directory) {
     if (child.connected) child.disconnect();
     return exited;
   };
-  return { urls: await ask({ tls, directory }), ask, stop };
+  return { ports: await ask({ tls, directory }), ask, stop };
 }
 
 /** `thinkMs` is the longest pause of a user between two batches of requests. */
@@ -33,18 +42,21 @@ export class Traffic {
   #isOn = true;
   #tags = 0;
 
-  constructor({ urls, ca, seed, thinkMs }) {
-    Object.assign(this, { urls, tls: { ca }, seed, thinkMs });
+  constructor({ ports, ca, seed, thinkMs }) {
+    Object.assign(this, { ports, tls: { ca }, seed, thinkMs });
   }
 
   /** Runs `connections` users until `stop`. One in five uses TLS, and one in seven the client. */
   async run(connections) {
     const user = async (n) => {
       const random = new Random(this.seed + n);
-      const url = new URL(this.urls[n % 5 === 0 ? 1 : 0]);
+      const server = SERVERS[n % SERVERS.length];
+      const tls = n % 5 === 0 && this.tls;
+      const site = { server, tls, port: this.ports[server][tls ? 1 : 0] };
+      const isClient = n % 7 === 0 && server !== 'frames';
       await this.#think(random);
       while (this.#isOn)
-        await (n % 7 === 0 ? this.#asClient(random, url) : this.#asSocket(random, url));
+        await (isClient ? this.#asClient(random, site) : this.#asSocket(random, site));
     };
     await Promise.all(Array.from({ length: connections }, (_, n) => user(n)));
   }
@@ -57,8 +69,8 @@ export class Traffic {
     return sleep(random.below(this.thinkMs));
   }
 
-  async #plan(random) {
-    const kind = random.pick(KINDS);
+  async #plan(random, server) {
+    const kind = random.pick(KINDS[server]);
     const most = random.oneIn(100) ? 1_500_000 : random.oneIn(8) ? 80_000 : 2000;
     const [tag, size] =
       kind === 'file'
@@ -68,6 +80,11 @@ export class Traffic {
     plan.want = tagged(tag, size);
     if (kind === 'echo' || kind === 'chunks')
       Object.assign(plan, { method: 'POST', body: plan.want });
+    if (kind === 'packed') {
+      const coding = random.pick(Object.keys(CODERS));
+      plan.headers['Content-Encoding'] = coding;
+      Object.assign(plan, { method: 'POST', body: CODERS[coding](plan.want, { level: 1 }) });
+    }
     if (kind === 'form') {
       const form = new Form().field('path', plan.target).data('file', plan.want, { filename: tag });
       plan.headers['Content-Type'] = form.contentType;
@@ -83,30 +100,35 @@ export class Traffic {
   }
 
   /** Pipelines on a bare socket, sometimes reads slowly, and in the end leaves without warning. */
-  async #asSocket(random, { protocol, port }) {
-    const tls = protocol === 'https:' && this.tls;
+  async #asSocket(random, { server, port, tls }) {
     const socket = await connect({
       host: '127.0.0.1',
-      port: Number(port),
+      port,
       tls,
       timeoutMs: TIMEOUT_MS,
     });
     for (let isLast = false; !isLast && this.#isOn; ) {
       isLast = random.oneIn(12);
-      await this.#batch(random, socket, isLast);
+      await this.#batch(random, server, socket, isLast);
       if (!isLast) await this.#think(random);
     }
     socket.destroy({ reset: random.oneIn(2) });
   }
 
   // A method of its own, so that a user who is thinking holds no bodies.
-  async #batch(random, socket, isCut) {
-    const plans = await Promise.all(random.list(1, 4, () => this.#plan(random)));
-    const wire = Buffer.concat(plans.flatMap(wireOf));
+  async #batch(random, server, socket, isCut) {
+    const plans = await Promise.all(random.list(1, 4, () => this.#plan(random, server)));
+    const wire = Buffer.concat(plans.flatMap(server === 'frames' ? frameOf : wireOf));
     if (isCut) {
       await socket.write(wire.subarray(0, random.below(Math.min(wire.length, 60_000))));
       await sleep(random.below(5));
       this.counts.disconnects++;
+      return;
+    }
+    // Not awaited: the server answers while the rest is still being sent.
+    socket.write(wire);
+    if (server === 'frames') {
+      for (const plan of plans) this.#check(plan, 200, (await socket.readFrame(FRAME)).subarray(4));
       return;
     }
     let reply;
@@ -118,8 +140,6 @@ export class Traffic {
       onEnd: () => this.#check(plans.shift(), reply.status, Buffer.concat(reply.chunks)),
     });
     for (const { method } of plans) parser.expect(method);
-    // Not awaited: the server answers while the rest is still being sent.
-    socket.write(wire);
     const isSlow = random.oneIn(5);
     while (plans.length > 0) {
       const chunk = await socket.read(isSlow ? 30_000 : undefined);
@@ -130,16 +150,17 @@ export class Traffic {
   }
 
   /** Uses the client, whole and streamed, and now and then cancels. */
-  async #asClient(random, baseUrl) {
+  async #asClient(random, { server, port, tls }) {
+    const baseUrl = `${tls ? 'https' : 'http'}://127.0.0.1:${port}`;
     const client = new HttpClient({ baseUrl, tls: this.tls, timeoutMs: TIMEOUT_MS });
     for (let n = 0; n < 50 && this.#isOn; n++, await this.#think(random)) {
-      await this.#call(random, client);
+      await this.#call(random, server, client);
     }
     await client.close();
   }
 
-  async #call(random, client) {
-    const plan = await this.#plan(random);
+  async #call(random, server, client) {
+    const plan = await this.#plan(random, server);
     const signal = random.oneIn(12) ? AbortSignal.timeout(random.below(4)) : undefined;
     const options = { method: plan.method, headers: plan.headers, body: plan.body, signal };
     try {
@@ -152,6 +173,12 @@ export class Traffic {
       this.counts.disconnects++;
     }
   }
+}
+
+function frameOf({ want }) {
+  const length = Buffer.alloc(4);
+  length.writeUInt32BE(want.length);
+  return [length, want];
 }
 
 function wireOf({ method, target, headers, body = Buffer.alloc(0) }) {
