@@ -69,7 +69,8 @@ export async function check({ target, text, codings, damage, isChunked, pieces }
   // Only a trailer may be missing from a body that passes.
   if (damage !== 'edited') assert.equal(got, text);
   const theirs = target === '/text' ? decodedByZlib(body, codings) : undefined;
-  // Node's zstd stops after one frame, and passes a cut one.
-  if (theirs && /^\w+$/.test(theirs) && !codings.includes('zstd')) assert.equal(got, theirs);
+  // zlib may stop at the end of a first stream where we read on, and its zstd passes a cut one.
+  if (theirs && /^\w+$/.test(theirs) && !codings.includes('zstd'))
+    assert.ok(got.startsWith(theirs));
   return `${damage} 200`;
 }

@@ -50,7 +50,7 @@ function isOrdinary({ hostCount, hostIsValid, otherCodings, upgrade, hasExpect, 
 
 export async function check(pieces) {
   const wire = pieces.join('');
-  const [got, want] = await Promise.all([ours(pieces), theirs([wire])]);
+  const got = await ours(pieces);
   const { outcome, messages } = parse('request', [wire]);
   const sent = messages
     .filter(({ complete, upgrade }) => complete || upgrade)
@@ -65,7 +65,8 @@ export async function check(pieces) {
     assert.ok(next > 0, `a request that was not sent, or out of order: ${JSON.stringify(request)}`);
   }
   assert.match(got.bytes, /^(HTTP\/1\.1 \d{3} |$)/);
-  if (outcome !== 'ok' || !messages.every(isOrdinary) || want.requests.length < messages.length) {
+  const want = outcome === 'ok' && messages.every(isOrdinary) && (await theirs([wire]));
+  if (!want || want.requests.length < messages.length) {
     return got.requests.length > 0 ? 'some served' : 'none served';
   }
   assert.deepEqual(got, want);

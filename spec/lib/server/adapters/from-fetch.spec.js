@@ -13,7 +13,16 @@ import { streamSSE, streamText } from 'hono/streaming';
 import { HttpClient } from 'wirelathe/client';
 import { assert, defer, fails, sleep, until } from '../../../support/harness.js';
 import { rawClient, requestText } from '../../../support/raw-client.js';
-import { aborted, CHUNKED, codesOf, connected, MiB, settled, startServer } from '../support.js';
+import {
+  aborted,
+  CHUNKED,
+  codesOf,
+  connected,
+  flood,
+  MiB,
+  settled,
+  startServer,
+} from '../support.js';
 import { bothWays, fromFetch } from './support.js';
 
 const test = bothWays('server: fromFetch');
@@ -243,6 +252,17 @@ test('a compressed request body comes as it was sent', async () => {
   const { client } = await serving(async (request) => new Response(await request.arrayBuffer()));
   const body = zlib.gzipSync('text').toString('latin1');
   assert.equal((await client.ask('POST', '/', { 'Content-Encoding': 'gzip' }, body)).body, body);
+});
+
+test('an upload that is refused after its first chunk does not freeze', async () => {
+  const { client } = await serving(async (request) => {
+    await request.body.getReader().read();
+    return new Response('no', { status: 415 });
+  });
+  client.send(requestText('POST', '/', { 'Content-Length': 30 * MiB }));
+  const progress = flood(client, Buffer.alloc(MiB), 30);
+  assert.equal((await client.reply()).status, 415);
+  await until(() => progress.sent === 30 * MiB || client.ending, 4000);
 });
 
 test("a handler never sees another request's context", async () => {
