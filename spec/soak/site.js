@@ -3,10 +3,8 @@
 
 import assert from 'node:assert/strict';
 import { once } from 'node:events';
-import { createReadStream } from 'node:fs';
 import { readFile, rm, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
-import { pipeline } from 'node:stream';
 import { buffer } from 'node:stream/consumers';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { promisify } from 'node:util';
@@ -66,8 +64,7 @@ const nodeRoutes = {
   sync: (_req, res, body) => res.end(body),
   text: (_req, res, body) => res.end(body.toString()),
   late: (_req, res, body) => setTimeout(() => res.end(body), body.length % 20),
-  file: (req, res) =>
-    pipeline(createReadStream(join(folder, req.url.split('/')[2])), res, () => {}),
+  file: async (req, res) => res.end(await readFile(join(folder, req.url.split('/')[2]))),
   echo: (req, res) => buffer(req).then((bytes) => res.end(bytes), onError),
   chunks: (req, res) => req.on('error', onError).pipe(res),
 };
