@@ -37,7 +37,7 @@ function saved() {
  * @returns {Promise<Row[]>}
  */
 async function runCase(name) {
-  const { path: execPath, missing } = /-(newest|node24)$/.test(name) ? nodeNewest : {};
+  const { path: execPath, missing } = name.endsWith('-newest') ? nodeNewest : {};
   if (missing) {
     console.error(`\n${name}: not installed: ${missing}`);
     return [];

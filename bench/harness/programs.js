@@ -47,7 +47,6 @@ export const nodeNewest = installed(
   'node-newest/bin/node',
   'put the newest Node in bench/rivals/node-newest',
 );
-export const node24 = nodeNewest;
 
 /**
  * The path of a program in bench/peers.
