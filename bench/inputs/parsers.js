@@ -187,6 +187,8 @@ function miloReader({ kind, names }) {
     if (wanted || !names) add(parser, at, length);
   });
   milo.setOnHeaders(parser, () => {
+    // It leaves this rule to its caller.
+    if (milo.getStatus(parser) === 304) milo.setSkipBody(parser, true);
     reader.sum +=
       kind === 'request' ? milo.Methods[milo.getMethod(parser)].length : milo.getStatus(parser);
   });
