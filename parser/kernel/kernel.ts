@@ -9,6 +9,7 @@ interface Exports {
   memory: { buffer: ArrayBuffer };
   scanRequest(start: number, end: number): number;
   scanResponse(start: number, end: number): number;
+  findDelimiter(start: number, end: number, length: number): number;
 }
 
 declare const WebAssembly: {
@@ -91,7 +92,7 @@ function kernelOver({ memory: { buffer }, scanRequest, scanResponse }: Exports) 
   };
 }
 
-const instance = instantiate();
+export const instance = instantiate();
 
 /** Undefined where it cannot run; the plain scanner then does all the work. */
 export const kernel = instance && kernelOver(instance);

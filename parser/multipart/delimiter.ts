@@ -1,8 +1,14 @@
 // Finds the delimiter between parts: CRLF, two hyphens and the boundary (RFC 2046 §5.1.1).
 
+import { search } from '../kernel/search.js';
+
 const CR = 0x0d;
 /** A larger table has fewer false hits, but from 4,096 bytes on Node's pool does not supply it. */
 const TABLE_BITS = 11;
+
+/** Input that stops a full step more often than this resembles the delimiter too much to skip. */
+const BYTES_PER_STOP = 128;
+const FREE_STOPS = 16;
 
 /** Steps are kept in bytes, which bounds the boundary. RFC 2046 allows 70; some senders use more. */
 export const MAX_BOUNDARY_LENGTH = 250;
@@ -51,12 +57,17 @@ export class Delimiter {
     const end = input.length;
     let at = from + last;
     let before = last;
+    let stops = -FREE_STOPS;
     while (at < end) {
       const reached = reach[slotAt(words, at)];
       // Two full steps in a row promise more.
       if ((reached | before) === 0) at = stride(words, end, reach, at + last, last);
       else if (reached === 0) at += last;
-      else if (reached < last) at += last - reached;
+      else if (++stops * BYTES_PER_STOP > at - from) {
+        const found = search(input, at - last, this.bytes);
+        if (found >= 0) return found;
+        at = end;
+      } else if (reached < last) at += last - reached;
       else if (this.#standsAt(words, at - last)) return at - last;
       else at++;
       before = reached;

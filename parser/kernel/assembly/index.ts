@@ -18,6 +18,8 @@ import {
 } from './layout';
 import { mayHaveTrait, RARE, traitOf } from './traits';
 
+export { findDelimiter } from './search';
+
 const TAB = 0x09;
 const SPACE = 0x20;
 const DEL = 0x7f;

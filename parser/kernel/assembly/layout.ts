@@ -10,6 +10,12 @@ export const INPUT_AT = 8192;
 /** The longest input of one scan, so that an offset fits two bytes. */
 export const INPUT_BYTES = 65536;
 
+/** A multipart body is searched apart from that, since it is fed from inside an HTTP parser. */
+export const DELIMITER_AT = 77824;
+export const SEARCHED_AT = 81920;
+/** Small enough to stay in the processor's first cache between the copy and the search. */
+export const SEARCHED_BYTES = 16384;
+
 // The index of a head's fields is written just before the head, so that one string carries both:
 //
 //   entry n+1, entry n, ... entry 1, buckets, head
