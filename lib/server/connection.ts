@@ -191,9 +191,9 @@ export class Connection implements Handlers<RequestHead>, ExchangeOwner {
   #consume(): void {
     if (this.#life === 'gone') return;
     this.#input = 'consuming';
-    // The sink keeps its context alive, which should not be the last request's.
-    this.server.context
-      .runInAsyncScope(() => this.socket.consume((view) => this.#feed(view)))
+    // Below `socket.consume`, whose context for the sink no handler would see.
+    this.socket.link.inflow
+      .consume((view) => this.#feed(view), Infinity)
       .then(
         () => this.#onStopped(),
         (error) => this.#onFailed(error),

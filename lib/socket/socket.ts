@@ -15,7 +15,7 @@ import { abandon, checkSource, chunksOf, exactly, type Source, sizeOf } from '..
 import { canceledError, checkWait, durationOption, handled, type Wait } from '../io/wait.js';
 import type { Address } from './address.js';
 import { checkBytes, checkWriteOptions, oneLine } from './data.js';
-import { isAlone } from './link/batch.js';
+import { afterReply, sendOverdue } from './link/batch.js';
 import { duplexOf } from './link/duplex.js';
 import { Link } from './link/link.js';
 import { DONE } from './link/outbox.js';
@@ -27,6 +27,9 @@ import type { TlsOptions } from './tls/options.js';
 import type { SecurityInfo } from './tls/security.js';
 import { serverHandshake } from './tls/server.js';
 import { secure } from './tls/start-tls.js';
+
+/** Long enough that a pause of the process does not split a burst of writes. */
+const WRITER_SLACK_MS = 20;
 
 /** The settings that a socket starts with. */
 export interface SocketOptions {
@@ -145,6 +148,8 @@ export class Socket extends Reader implements AsyncDisposable {
       const timeoutMs = this.#checkWrite(wait);
       if (link.writeLock.busy) return this.#writeLater(this.#encode(data), timeoutMs, wait);
       this.#add(data);
+      // A loop that writes and computes in turn never lets the turn end.
+      sendOverdue(WRITER_SLACK_MS);
       const room = link.outbox.room(timeoutMs, wait);
       if (room === DONE) this.#promised = link.outbox.accepted;
       return room;
@@ -197,7 +202,7 @@ export class Socket extends Reader implements AsyncDisposable {
    * others: those of this turn's other requests, or with `hasMore`, this connection's next.
    */
   sendReply(hasMore: boolean): void {
-    if (!hasMore && isAlone()) this.#link.outbox.sendNow();
+    if (!hasMore) afterReply(this.#link.outbox);
   }
 
   /** @internal Whether any byte has yet to reach the operating system, or never will. */

@@ -226,6 +226,7 @@ export class Reply {
       }
       this.status = head.status;
       exchange.socket.enqueue(head.opening('') + ending, 'latin1');
+      exchange.socket.sendReply(false);
     }
     return exchange.handOver();
   }

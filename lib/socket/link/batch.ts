@@ -66,8 +66,8 @@ export function sendLater(departure: Departure): void {
   else thisTurn();
 }
 
-export function sendOverdue(): void {
-  if (departures.length > 0 && now() >= overdueAt) sendAll();
+export function sendOverdue(slackMs = 0): void {
+  if (departures.length > 0 && now() >= overdueAt + slackMs) sendAll();
 }
 
 /** A server calls this before each handler, which may keep the loop for long. */
@@ -77,9 +77,11 @@ export function beforeHandler(): void {
   isJustChecked = false;
 }
 
-/** Whether this turn has no other request, whose reply could leave together with one that is ready. */
-export function isAlone(): boolean {
-  return delivered === arrivals.length && thisTurn().handlers <= 1;
+/** A reply is complete. It leaves now if this turn has no other request to wait for. */
+export function afterReply(reply: { sendNow(): void }): void {
+  if (delivered === arrivals.length && thisTurn().handlers <= 1) reply.sendNow();
+  // Between async handlers that go on after an await, there is no other chance to look.
+  else if (arrivals.length === 0) sendOverdue();
 }
 
 function sendAll(): void {

@@ -63,6 +63,7 @@ async function blocking() {
       '/flush': (response) => [response.start(), response.flush(), seen('a')],
       '/slow': (response) => [response.send('slow'), block(5)],
       '/blocks': () => seen('a'),
+      '/upgrade': (response) => [response.upgrade(), seen('a')],
       '/writes': async (response) => {
         for (const name of 'abc') {
           await (name === 'c' ? response.end(`<${name}>`) : response.write(`<${name}>`));
@@ -82,10 +83,10 @@ async function blocking() {
   return { client, arrivesFirst };
 }
 
-for (const path of ['/accepted', '/later', '/hints', '/flush']) {
+for (const path of ['/accepted', '/later', '/hints', '/flush', '/upgrade']) {
   test(`a lone request's reply does not wait for synchronous work: ${path}`, async () => {
     const { client, arrivesFirst } = await blocking();
-    client.send(get(path));
+    client.send(requestText('GET', path, { Connection: 'Upgrade', Upgrade: 'x' }));
     await arrivesFirst('\r\n\r\n');
   });
 }
@@ -100,6 +101,32 @@ test('a batch that has waited leaves before the next handler runs', async () => 
   const { client, arrivesFirst } = await blocking();
   client.send(get('/slow') + get('/blocks'));
   await arrivesFirst('slow');
+});
+
+test('replies do not wait for all the async handlers of their turn', async () => {
+  const file = join(tempDir(), 'seen');
+  const work = async ({ serve, block, blockUntil, say }, file) => {
+    let count = 0;
+    const server = await serve({}, async ({ path }, response) => {
+      if (path === '/gather') {
+        response.send('ready');
+        return block(500);
+      }
+      await null;
+      if (++count === 3) say(blockUntil(file));
+      block(5);
+      response.send('done');
+    });
+    say(server.port);
+  };
+  const child = inChild(work, file);
+  const server = { port: await child.heard() };
+  const clients = await Promise.all([1, 2, 3].map(() => rawClient(server)));
+  await sleep(50);
+  await clients[0].ask('GET', '/gather');
+  await Promise.any(clients.map((client) => client.ask('GET', '/')));
+  writeFileSync(file, '');
+  assert.equal(await child.heard(), true);
 });
 
 test('flush resolves after a complete reply, and rejects once the client is gone', async () => {

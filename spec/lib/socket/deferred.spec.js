@@ -3,14 +3,16 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
 import { subscribe, unsubscribe } from 'node:diagnostics_channel';
 import { once } from 'node:events';
+import { writeFileSync } from 'node:fs';
 import net from 'node:net';
+import { join } from 'node:path';
 import { Duplex } from 'node:stream';
 import tls from 'node:tls';
 import { connect, Socket } from 'wirelathe/socket';
 import { certificates } from '../../support/certificates.js';
 import { inChild } from '../../support/child.js';
 import { root } from '../../support/faults.js';
-import { assert, defer, fails, sleep, suite, until } from '../../support/harness.js';
+import { assert, defer, fails, sleep, suite, tempDir, until } from '../../support/harness.js';
 import { run } from '../../support/programs.js';
 import { MIB, nodeServer, rawPair, socketPair } from '../../support/transports.js';
 
@@ -63,6 +65,21 @@ test("writes survive an uncaught exception, and may be made in an 'exit' listene
   };
   assert.equal(await inChild(work, options).exited, 1);
   assert.equal(await received, 'hello, bye');
+});
+
+test('a loop that writes and computes in turn does not keep all its bytes to the end', async () => {
+  const file = join(tempDir(), 'seen');
+  const server = await nodeServer(
+    net.createServer((peer) => peer.once('data', () => writeFileSync(file, ''))),
+  );
+  const work = async ({ connect, block, blockUntil, say }, { port, file }) => {
+    const socket = await connect({ host: '127.0.0.1', port });
+    await socket.writeLine('step 1');
+    block(50);
+    await socket.writeLine('step 2');
+    say(blockUntil(file));
+  };
+  assert.equal(await inChild(work, { port: server.port, file }).heard(), true);
 });
 
 test('destroy keeps a write that has resolved, and drops what was only enqueued', async () => {
