@@ -52,9 +52,9 @@ async function* storeRow(blocks) {
   const file = join(scratchFolder(), 'stored');
   /** @param {() => Promise<{ seconds: number, peakMiB?: number }>} store */
   const contender = (store) => async () => {
-    const { seconds, ...memory } = await store();
+    const { seconds, peakMiB } = await store();
     checkFile(file, blocks);
-    return { value: (blocks * MIB) / 1e6 / seconds, ...memory };
+    return { value: (blocks * MIB) / 1e6 / seconds, ...(peakMiB && { peakMiB }) };
   };
   /** @param {string} reader */
   const inNode = (reader) => contender(() => read(reader, sender.port, file, `${blocks}`));

@@ -17,6 +17,7 @@ import {
   type OnFrame,
 } from './frames.js';
 import type { Inflow } from './inflow.js';
+import { iterate, type Next } from './iterate.js';
 import { type LineOptions, LineScanner, MAX_LINE_BYTES, nextLine } from './lines.js';
 import { checkOptions } from './read-options.js';
 import {
@@ -30,8 +31,6 @@ import {
 } from './runs.js';
 import { store } from './store.js';
 import { DEFAULT_TIMEOUT_MS, durationOption, type Wait } from './wait.js';
-
-export type { LineOptions };
 
 /** The reading half of a stream. All calls share one buffer; a timeout or cancel loses nothing. */
 export class Reader implements AsyncIterable<Buffer> {
@@ -317,29 +316,4 @@ export class Reader implements AsyncIterable<Buffer> {
       return Promise.reject(error);
     }
   }
-}
-
-/** A value, or `null` at the end: at once if it is there, or else later. */
-type Next<T> = T | null | Promise<T | null>;
-
-/** An iterator over what `next` gives, until `null`. An async generator would be twice as slow. */
-export function iterate<T>(next: () => Next<T>): AsyncIterableIterator<T> {
-  return {
-    next() {
-      const value = next();
-      return isLater(value) ? value.then(toResult) : Promise.resolve(toResult(value));
-    },
-    [Symbol.asyncIterator]() {
-      return this;
-    },
-  };
-}
-
-/** Not `instanceof`: the global Promise may be of another realm, or a library's. */
-function isLater<T>(value: Next<T>): value is Promise<T | null> {
-  return typeof (value as Promise<T> | null)?.then === 'function';
-}
-
-function toResult<T>(value: T | null): IteratorResult<T> {
-  return value === null ? { done: true, value: undefined } : { done: false, value };
 }

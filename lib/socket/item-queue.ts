@@ -1,7 +1,7 @@
 // A bounded queue of things that arrive whole: connections or datagrams.
 
 import { WireError } from '../../parser/errors.js';
-import { iterate } from '../io/reader.js';
+import { iterate } from '../io/iterate.js';
 import { checkWait, type Task, type Wait, Watch } from '../io/wait.js';
 
 interface Taker<T> {

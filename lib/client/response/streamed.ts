@@ -3,7 +3,8 @@
 import { WireError } from '../../../parser/errors.js';
 import { type Fields, NO_FIELDS } from '../../../parser/http/fields.js';
 import { Inflow } from '../../io/inflow.js';
-import { iterate, Reader } from '../../io/reader.js';
+import { iterate } from '../../io/iterate.js';
+import { Reader } from '../../io/reader.js';
 import type { SecurityInfo } from '../../socket/tls/security.js';
 import type { Call } from '../call/call.js';
 import type { Answer, BodySink } from '../call/chain.js';
