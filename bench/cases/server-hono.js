@@ -8,7 +8,7 @@ const ADAPTER = '@hono/node-server';
 const ON_BUN = 'Hono on Bun';
 const RUNTIMES = [
   [node, ''],
-  [nodeNewest, ', newest Node'],
+  [nodeNewest, ', on the newest Node'],
 ];
 const WAYS = [
   {
@@ -20,7 +20,7 @@ const WAYS = [
   {
     name: 'Hono',
     way: 'standard',
-    others: (app) => ({ 'the same, globals left alone': app('standard-adapter') }),
+    others: (app, isGet) => isGet && { 'the same, globals left alone': app('standard-adapter') },
     targets: { [ADAPTER]: { must: 1, aim: 1.5 } },
   },
 ];
@@ -33,15 +33,15 @@ export default async function* serverHono() {
         const isGet = request === GET_USER;
         yield* comparing(
           {
-            title: `${name}, ${isGet ? 'GET' : 'POST'}${where}`,
-            section: 'Frameworks',
+            title: `${name}, ${isGet ? 'GET' : '1 KiB POST'}${where}`,
+            section: runtime === node ? 'Frameworks' : 'Frameworks on the newest Node',
             headline: isGet && way === 'light' && runtime === node,
             unit: 'requests per CPU-second',
             better: 'higher',
             rounds: isGet ? 5 : 3,
             targets: isGet ? targets : undefined,
           },
-          { Wirelathe: app(way), [ADAPTER]: app('adapter'), ...others(app) },
+          { Wirelathe: app(way), [ADAPTER]: app('adapter'), ...others(app, isGet) },
           perCpuSecond(request),
         );
       }

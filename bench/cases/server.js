@@ -63,7 +63,6 @@ export default async function* server() {
   );
   const all = {
     ...both('hello'),
-    'node:http, newest Node': nodeHttpNewest('hello'),
     'Bun.serve': bun('hello'),
     nginx: nginxServer(),
   };

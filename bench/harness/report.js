@@ -13,6 +13,7 @@ const DOCS = new URL('../../docs/', import.meta.url);
 const SECTIONS = {
   Server: /^server/,
   Frameworks: /^frameworks/,
+  'Frameworks on the newest Node': /^frameworks-newest/,
   Client: /^client/,
   Sockets: /^(socket|frames)/,
   'HTTP parser': /^parser/,
@@ -34,17 +35,19 @@ function rivalText({ name, missing, ratio, median }) {
 }
 
 /**
- * A unit that all of the rows share goes in the heading.
+ * A unit that most of the rows share goes in the heading.
  * @param {Row[]} rows
  * @returns {string}
  */
 function table(rows) {
-  const units = new Set(rows.flatMap(({ unit }) => unit ?? []));
-  const shared = units.size === 1 ? [...units][0] : undefined;
+  const units = rows.flatMap(({ unit }) => unit ?? []);
+  const shared = units.find(
+    (one) => units.filter((unit) => unit === one).length > units.length / 2,
+  );
   const lines = rows.map(({ title, unit, rounds, failure, entries: [ours, ...rivals] }) => {
     if (failure || ours.missing) return `| ${title} | Not measured | |`;
     const spread = rounds > 1 ? ` ±${Math.round(ours.spread * 100)}%` : '';
-    const own = `${figure(ours.median)}${shared ? '' : ` ${unit}`}${spread}`;
+    const own = `${figure(ours.median)}${unit === shared ? '' : ` ${unit}`}${spread}`;
     return `| ${title} | ${own} | ${rivals.map(rivalText).join(', ')} |`;
   });
   const heading = `| Case | Wirelathe${shared ? `, ${shared}` : ''} | Against (the rival's figure) |`;
@@ -74,7 +77,10 @@ function facts(setting, rows) {
  * @param {URL} [folder] Where the page and the chart are.
  */
 export function publish({ setting, rows: unsorted }, folder = DOCS) {
-  const rows = unsorted.toSorted((a, b) => a.case.localeCompare(b.case));
+  // In each table, guests from other cases come last.
+  const rows = unsorted.toSorted(
+    (a, b) => !!a.section - !!b.section || a.case.localeCompare(b.case),
+  );
   const names = [...new Set([...Object.keys(SECTIONS), ...rows.map(sectionOf)])];
   const sections = names
     .map((name) => [name, rows.filter((row) => sectionOf(row) === name)])
