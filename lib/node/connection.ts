@@ -242,6 +242,7 @@ export class Connection implements Handlers<RequestHead>, Protocol {
     endRequest(request, NO_FIELDS);
     for (const [name, listener] of this.#listeners) standIn.off(name, listener);
     standIn.handOver();
+    if (event === 'connect') standIn.dropDisguise();
     if (this.#server.listenerCount(event) === 0) standIn.destroy();
     else this.#server.emit(event, request, standIn, rest);
   }

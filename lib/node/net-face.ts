@@ -1,9 +1,8 @@
 // All that applications use of a net.Socket or a TLSSocket besides its bytes: addresses, TCP
 // options, the certificate and the idle timeout.
 
-import net from 'node:net';
+import type net from 'node:net';
 import { Duplex, type DuplexOptions } from 'node:stream';
-import type { TLSSocket } from 'node:tls';
 import { Timer } from '../io/clock.js';
 import type { Link } from '../socket/link/link.js';
 import { nodeTls } from '../socket/tls/options.js';
@@ -124,17 +123,19 @@ export class NetFace extends Duplex {
   }
 }
 
-const disguises = new Map<object, object>();
-
-/** Makes `face` pass `instanceof` for net.Socket, and for TLSSocket if it is encrypted. */
-export function disguise(face: NetFace): void {
-  const { prototype } = (face as TLSSocket & NetFace).encrypted ? nodeTls().TLSSocket : net.Socket;
-  if (!disguises.has(prototype)) {
-    const members = {
-      ...Object.getOwnPropertyDescriptors(NetFace.prototype),
-      ...Object.getOwnPropertyDescriptors(Object.getPrototypeOf(face)),
-    };
-    disguises.set(prototype, Object.create(prototype, members));
-  }
-  Object.setPrototypeOf(face, disguises.get(prototype) as object);
+/**
+ * A subclass of `face` whose objects pass `instanceof` for `model`. Giving each object the
+ * prototype afterwards would give each a hidden class of its own (bench case `frameworks`).
+ */
+export function disguised<T extends new (...args: never[]) => NetFace>(
+  face: T,
+  model: { prototype: object },
+): T {
+  class Disguised extends (face as new () => NetFace) {}
+  const members = {
+    ...Object.getOwnPropertyDescriptors(NetFace.prototype),
+    ...Object.getOwnPropertyDescriptors(face.prototype),
+  };
+  Object.setPrototypeOf(Disguised.prototype, Object.create(model.prototype, members));
+  return Disguised as T;
 }

@@ -18,7 +18,7 @@ import { Connection, type ServerContext } from './connection.js';
 import { countAgainst, type Server } from './internals.js';
 import { addressesOf } from './net-face.js';
 import { checkOptions, type Options } from './options.js';
-import { StandIn } from './stand-in.js';
+import { type StandIn, standInClass } from './stand-in.js';
 
 // As in `serve`.
 const MAX_CONNECTIONS = 100_000;
@@ -123,7 +123,7 @@ class Engine implements ServerContext {
 
   #admit(link: Link): void {
     this.#context.runCopy(() => {
-      const standIn = new StandIn(this.server, link, this.#options.highWaterMark);
+      const standIn = new (standInClass(link))(this.server, link, this.#options.highWaterMark);
       const connection = new Connection(this, standIn);
       this.#connections.add(connection);
       link.closed.then(() => this.#connections.delete(connection));

@@ -1,6 +1,7 @@
 // `req.socket`: a Node stream over our Socket. Small writes go straight into the turn's batch.
 // What arrives goes to the HTTP connection and, after an upgrade, out of the stream.
 
+import net from 'node:net';
 import { isBytes } from '../../parser/errors.js';
 import { Timer } from '../io/clock.js';
 import { Context } from '../io/context.js';
@@ -8,9 +9,10 @@ import { atTurnEnd, soon } from '../io/loop.js';
 import { ignore } from '../io/wait.js';
 import type { Link } from '../socket/link/link.js';
 import { Socket } from '../socket/socket.js';
+import { nodeTls } from '../socket/tls/options.js';
 import { systemError, throwUncaught } from './errors.js';
 import { nextTick, type Server } from './internals.js';
-import { disguise, NetFace } from './net-face.js';
+import { disguised, NetFace } from './net-face.js';
 
 /** How long bytes that nobody wants are read, so that the client gets its answer. */
 export const DRAIN_MS = 5000;
@@ -52,7 +54,6 @@ export class StandIn extends NetFace {
     super(link, { highWaterMark, decodeStrings: false, emitClose: false });
     this.#link = link;
     this.socket = new Socket(link, { timeoutMs: Infinity });
-    disguise(this);
     link.closed.then(() => this.#onClosed());
   }
 
@@ -67,7 +68,10 @@ export class StandIn extends NetFace {
     this.#protocol = undefined;
     this.#isPaused = false;
     (this as { readableFlowing: boolean | null }).readableFlowing = null;
-    // Given a net.Socket, node:tls and `child.send` would look for a handle, and find none.
+  }
+
+  /** Stops passing for a net.Socket, in which node:tls would look for a handle and find none. */
+  dropDisguise(): void {
     Object.setPrototypeOf(this, StandIn.prototype);
   }
 
@@ -249,6 +253,16 @@ export class StandIn extends NetFace {
     if (failure) this.destroy(systemError(failure));
     else if (this.#protocol && !this.socket.ended) this.destroy();
   }
+}
+
+const PlainStandIn = disguised(StandIn, net.Socket);
+let SecureStandIn: typeof StandIn | undefined;
+
+/** The class that passes for a TLSSocket if `link` is encrypted, and else for a net.Socket. */
+export function standInClass(link: Link): typeof StandIn {
+  if (!('encrypted' in link.transport.stream)) return PlainStandIn;
+  SecureStandIn ??= disguised(StandIn, nodeTls().TLSSocket);
+  return SecureStandIn;
 }
 
 /** RFC 9112 §9.6: closing on unread bytes sends a reset, which can destroy the answer. */

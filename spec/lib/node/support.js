@@ -36,8 +36,8 @@ export async function peer(port, secure) {
     ending: undefined,
     send: (text) => new Promise((resolve) => socket.write(text, 'latin1', resolve)),
 
-    sees: (mark) => until(() => client.text.includes(mark), 2000),
-    ended: () => until(() => client.ending, 2000),
+    sees: (mark) => until(() => client.text.includes(mark)),
+    ended: () => until(() => client.ending),
     reset: () => wire.resetAndDestroy(),
   };
   socket.on('data', (bytes) => {
@@ -93,7 +93,7 @@ async function record(create, secure, { app, setUp, client: drive }) {
   setUp?.(server, log, handle);
   const client = await peer((await listening(server)).port, secure);
   await until(() => open === 1);
-  const saw = (event) => until(() => events.includes(event), 2000);
+  const saw = (event) => until(() => events.includes(event));
   await drive(client, { server, saw, log });
   const endedByServer = client.ending !== undefined;
   client.socket.end();
