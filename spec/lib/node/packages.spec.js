@@ -198,7 +198,8 @@ test('socket.io: polling, then the upgrade, beside an Express app', async () => 
   const { server, url } = await listening(
     createServer(express5().use((_req, res) => res.send('page'))),
   );
-  const sockets = new SocketIo(server).on('connection', (socket) => {
+  const sockets = new SocketIo(server);
+  sockets.on('connection', (socket) => {
     socket.on('double', (number, reply) => reply(2 * number));
   });
   const client = io(url, { reconnection: false });

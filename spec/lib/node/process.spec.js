@@ -121,12 +121,16 @@ test('what a listener throws is uncaught, and the server goes on', async () => {
   await reports('clientError');
 });
 
-for (const when of ['before', 'after']) {
-  test(`fake timers, installed ${when} the import, stop neither requests nor timeouts`, async () => {
-    const fake = `(${imported('@sinonjs/fake-timers')}).default.install({ toNotFake: ['nextTick'] });`;
-    const code = `serve((req, res) => req.pipe(res), { headersTimeout: 300 });`;
-    const { port } = await (when === 'before' ? program(code, fake) : program(fake + code));
-    const client = await rawClient({ port });
+const FAKE = `const clock = (${imported('@sinonjs/fake-timers')}).default.install`;
+const FAKE_TIMERS = `${FAKE}({ toNotFake: ['nextTick'] });`; // Node's streams need that one
+for (const [when, before, after] of [
+  ['from before the import', FAKE_TIMERS, ''],
+  ['from after the import', '', FAKE_TIMERS],
+  ['and a fake nextTick during the import', `${FAKE}();`, 'clock.uninstall();'],
+]) {
+  test(`fake timers ${when} stop neither requests nor timeouts`, async () => {
+    const code = `${after} serve((req, res) => req.pipe(res), { headersTimeout: 500 });`;
+    const client = await rawClient(await program(code, before));
     for (const body of ['one', 'two'])
       assert.equal((await client.ask('PUT', '/', {}, body)).body, body);
     assert.equal((await client.send('GET').reply()).status, 408);

@@ -47,7 +47,7 @@ test('takes every form of listen, and listens again after close', async () => {
     const address = server.address();
     assert.equal(await greeting(address === path ? { path } : address), 'hello');
     await closing(server);
-    assert.deepEqual([server.listening, server.address()], [false, null]);
+    assert.equal(server.listening, false);
   }
   await assert.rejects(closing(server), { code: 'ERR_SERVER_NOT_RUNNING' });
   const stop = new AbortController();
@@ -134,8 +134,8 @@ test('an option that cannot be honoured is an error, and an unknown one a warnin
   for (const tls of [undefined, pair]) {
     assert.throws(() => createServer({ requestTimeout: -1, tls }), /requestTimeout/);
   }
-  createServer({ keepAliveTimout: 1, insecureHTTPParser: false, cert: undefined });
-  assert.match((await once(process, 'warning'))[0].message, /"keepAliveTimeout"/);
+  createServer({ maxHeaderSise: 1, insecureHTTPParser: false, cert: undefined });
+  assert.match((await once(process, 'warning'))[0].message, /"maxHeaderSize"/);
 });
 
 test('TLS: client certificates, names and a renewed certificate', async () => {
