@@ -19,7 +19,7 @@ import {
   throwUncaught,
 } from './errors.js';
 import { Exchange, endRequest, requestOf } from './exchange.js';
-import type { Request, Server } from './internals.js';
+import { closeInSilence, type Request, type Server } from './internals.js';
 import { DRAIN_MS, type Protocol, type StandIn } from './stand-in.js';
 
 /** With this many requests unanswered, further ones wait unparsed. */
@@ -219,7 +219,7 @@ export class Connection implements Handlers<RequestHead>, Protocol {
     const { request, response } = exchange;
     exchange.announce();
     if (this.#host.skipsEmptyBodies && !head.chunked && head.contentLength === undefined) {
-      request._dumpAndCloseReadable?.();
+      closeInSilence(request);
     }
     if (this.#unanswered.push(exchange) === 1) exchange.takeSocket();
     response.on('finish', () => this.#onFinish(exchange));

@@ -7,7 +7,9 @@ import type { RequestHead } from '../../parser/http/types.js';
 import { Context } from '../io/context.js';
 import type { MessageClasses } from './classes.js';
 import {
+  closeInSilence,
   DETACH_SIGNAL,
+  isEmptyAndUnheard,
   NEED_DRAIN,
   nextTick,
   type Request,
@@ -40,9 +42,13 @@ export function endRequest(request: Request, trailers: Fields): void {
 }
 
 function addFields(request: Request, fields: Fields): void {
-  const raw: string[] = [];
-  for (const [name, value] of fields) raw.push(name, value);
-  request._addHeaderLines(raw, raw.length);
+  const raw = new Array<string>(2 * fields.size);
+  let count = 0;
+  for (const field of fields) {
+    raw[count++] = field[0];
+    raw[count++] = field[1];
+  }
+  request._addHeaderLines(raw, count);
 }
 
 /** It is also the context in which its events run, so that no other request's is seen. */
@@ -123,9 +129,10 @@ export class Exchange extends Context {
     const { request, response } = this;
     if (finished.hasSubscribers) finished.publish(this.#message());
     (request[DETACH_SIGNAL] as (() => void) | undefined)?.call(request);
-    if (!request._consuming && !request._readableState.resumeScheduled) request._dump();
+    const isUnheard = isEmptyAndUnheard(request);
+    if (!isUnheard) skipUnread(request);
     response.detachSocket(this.socket as object as NetSocket);
-    nextTick(emitClose, response);
+    nextTick(emitClose, response, isUnheard ? request : undefined);
   }
 
   #offer(event: string): boolean {
@@ -141,8 +148,17 @@ export class Exchange extends Context {
   }
 }
 
-function emitClose(response: Response): void {
-  if (response._closed) return;
-  response.destroyed = response._closed = true;
-  response.emit('close');
+function emitClose(response: Response, unheard: Request | undefined): void {
+  if (!response._closed) {
+    response.destroyed = response._closed = true;
+    response.emit('close');
+  }
+  if (!unheard) return;
+  // Node would take four more ticks to emit 'end' and 'close' to nobody (bench case `frameworks`).
+  if (isEmptyAndUnheard(unheard)) closeInSilence(unheard);
+  else skipUnread(unheard);
+}
+
+function skipUnread(request: Request): void {
+  if (!request._consuming && !request._readableState.resumeScheduled) request._dump();
 }

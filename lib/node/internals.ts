@@ -11,11 +11,11 @@ export interface Request extends http.IncomingMessage {
   _consuming: boolean;
   /** Nobody will read the body. */
   _dumped: boolean;
-  _readableState: { resumeScheduled: boolean };
+  _eventsCount: number;
+  _readableState: Record<'resumeScheduled' | 'ended' | 'endEmitted' | 'destroyed' | 'closed' | 'closeEmitted', boolean>;
   /** Takes the head's fields or, once `complete`, the trailers. */
   _addHeaderLines(raw: string[], count: number): void;
   _dump(): void;
-  _dumpAndCloseReadable?(): void;
   [member: symbol]: unknown;
 }
 
@@ -49,6 +49,19 @@ export interface Server extends http.Server {
 export function countAgainst(server: Server, wire: Socket): void {
   server._connections++;
   (wire as { _server?: Server })._server = server;
+}
+
+/** Whether `request` has nothing left to give, and nobody who would hear its events. */
+export function isEmptyAndUnheard(request: Request): boolean {
+  if (request._eventsCount > 0 || request.emit !== http.IncomingMessage.prototype.emit) return false;
+  return request.complete && request.readableLength === 0 && request.readableFlowing === null;
+}
+
+/** Leaves `request` as if it had been read to its end, but emits nothing. */
+export function closeInSilence(request: Request): void {
+  const state = request._readableState;
+  request._dumped = true;
+  state.ended = state.endEmitted = state.destroyed = state.closed = state.closeEmitted = true;
 }
 
 /** Where this version of Node has no such member, a symbol that nothing has. */

@@ -122,9 +122,13 @@ export class StandIn extends NetFace {
 
   override _writev(writes: { chunk: string | Uint8Array; encoding: string }[], done: Done): void {
     for (const { chunk, encoding } of writes) this.#enqueue(chunk, encoding);
-    this.#flush((error, hasWaited) => {
+    if (this.#sendNow()) {
+      done();
+      return;
+    }
+    this.#whenSent((error) => {
       done(error);
-      if (hasWaited && !error && this.writableLength === 0) this.#protocol?.onRoom();
+      if (!error && this.writableLength === 0) this.#protocol?.onRoom();
     });
   }
 
@@ -149,7 +153,7 @@ export class StandIn extends NetFace {
     const { socket } = this;
     this.stopTimeout();
     // What Node would have given to the kernel by now must not be lost.
-    socket.flush();
+    this.#sendNow();
     const how = this.#mustReset ? 'reset' : this.#protocol?.howToClose();
     const emitClose = (): void =>
       this.context.runInAsyncScope(() => nextTick(() => this.emit('close', error !== null)));
@@ -165,14 +169,15 @@ export class StandIn extends NetFace {
 
   /** Node's write callbacks, 'finish' among them, mean that the kernel has the bytes. */
   static #confirm(standIn: StandIn, done: Done): void {
-    if (standIn.destroyed && !standIn.socket.hasUnsent) done();
-    else if (standIn.#protocol?.hasReplyWaiting) done();
-    else {
-      standIn.#flush((error) => {
-        if (error) standIn.destroy(error);
-        done(error);
-      });
+    // The last of several pipelined replies sends them all.
+    if (standIn.#protocol?.hasReplyWaiting || standIn.#sendNow()) {
+      done();
+      return;
     }
+    standIn.#whenSent((error) => {
+      if (error) standIn.destroy(error);
+      done(error);
+    });
   }
 
   #canBatch(chunk: unknown): chunk is string | Uint8Array {
@@ -189,19 +194,19 @@ export class StandIn extends NetFace {
     else socket.enqueue(Buffer.from(chunk, encoding as BufferEncoding));
   }
 
-  /** Calls `done` at once if the kernel takes everything. */
-  #flush(done: (error: Error | null, hasWaited: boolean) => void): void {
+  /** Whether the kernel now has everything. */
+  #sendNow(): boolean {
     const { outbox } = this.#link;
-    const flushed = this.socket.flush();
-    if (outbox.isEmpty && !outbox.failure) {
-      done(null, false);
-      return;
-    }
+    outbox.sendNow();
+    return !outbox.hasUnsent;
+  }
+
+  #whenSent(done: Done): void {
     const onSent = (): void => {
       this.touch();
-      nextTick(done, null, true);
+      nextTick(done);
     };
-    flushed.then(onSent, (error) => nextTick(done, systemError(error), true));
+    this.socket.flush().then(onSent, (error) => nextTick(done, systemError(error)));
   }
 
   #consume(): void {
@@ -221,7 +226,6 @@ export class StandIn extends NetFace {
     const taken = protocol ? protocol.onBytes(view) : view.length;
     try {
       if (!protocol) {
-        // `push` may call `_read`.
         if (!this.push(Buffer.from(view))) this.#isPaused = true;
       } else if (this.#protocol && taken > 0 && this.listenerCount('data') > 0) {
         this.emit('data', Buffer.from(view.subarray(0, taken)));
