@@ -6,21 +6,21 @@ import { WireError } from '../../parser/errors.js';
 import { type Fields, NO_FIELDS } from '../../parser/http/fields.js';
 import { RequestParser } from '../../parser/http/request.js';
 import type { Handlers, RequestHead } from '../../parser/http/types.js';
-import { faultInHead, type HeadFault } from '../body/check-head.js';
-import { now, Timer } from '../io/clock.js';
+import { faultInHead } from '../body/check-head.js';
 import { ignore } from '../io/wait.js';
 import { beforeHandler } from '../socket/link/batch.js';
 import type { MessageClasses } from './classes.js';
+import { Deadline } from './deadline.js';
 import {
   abortedError,
   type ClientError,
+  guarded,
   parseError,
   requestTimeoutError,
-  throwUncaught,
 } from './errors.js';
 import { Exchange, endRequest, requestOf } from './exchange.js';
 import { closeInSilence, type Request, type Server } from './internals.js';
-import { DRAIN_MS, type Protocol, type StandIn } from './stand-in.js';
+import type { Protocol, StandIn } from './stand-in.js';
 
 /** With this many requests unanswered, further ones wait unparsed. */
 const MAX_PIPELINED = 32;
@@ -33,9 +33,6 @@ export interface ServerContext {
   classesFor(head: RequestHead): MessageClasses;
 }
 
-/** What the connection is waiting for, and so what its timer means. */
-type Awaiting = 'first request' | 'head' | 'body' | 'skipped body' | 'close' | 'nothing';
-
 /** What becomes of the bytes that arrive. They are dropped after the last request, or a bad one. */
 type Input = 'parsed' | 'dropped' | 'refused' | 'upgraded';
 
@@ -44,15 +41,13 @@ export class Connection implements Handlers<RequestHead>, Protocol {
   readonly #server: Server;
   readonly #standIn: StandIn;
   readonly #parser: RequestParser;
-  readonly #timer = new Timer(this);
+  readonly #deadline: Deadline;
   /** Those whose responses have not finished. The first has the socket. */
   readonly #unanswered: Exchange[] = [];
   /** The one whose request has not all arrived. */
   #incoming: Exchange | undefined;
   #upgrade: Request | undefined;
   #input: Input = 'parsed';
-  #awaiting: Awaiting = 'nothing';
-  #requestBeganAt = 0;
   #requests = 0;
   #isLastRequest = false;
   #isKeptAlive = false;
@@ -62,6 +57,7 @@ export class Connection implements Handlers<RequestHead>, Protocol {
     this.#host = host;
     this.#server = server;
     this.#standIn = standIn;
+    this.#deadline = new Deadline(server, this);
     this.#parser = new RequestParser(this, {
       maxHeadBytes: server.maxHeaderSize || http.maxHeaderSize,
       maxFields: server.maxHeadersCount === 0 ? Infinity : (server.maxHeadersCount ?? undefined),
@@ -69,7 +65,7 @@ export class Connection implements Handlers<RequestHead>, Protocol {
     for (const [event, listener] of this.#listeners) standIn.on(event, listener);
     standIn.on('close', () => this.#onClose()).on('drain', () => this.onRoom());
     if (server.timeout) standIn.setTimeout(server.timeout);
-    this.#awaitRequest('first request');
+    this.#deadline.awaitRequest('first request');
     standIn.speak(this);
   }
 
@@ -84,7 +80,7 @@ export class Connection implements Handlers<RequestHead>, Protocol {
   close(onlyIfIdle: boolean): void {
     const standIn = this.#standIn;
     if (this.#input === 'upgraded') return;
-    const isIdle = this.#awaiting === 'nothing' && this.#unanswered.length === 0;
+    const isIdle = this.#deadline.awaiting === 'nothing' && this.#unanswered.length === 0;
     if (onlyIfIdle && !isIdle && !standIn.destroyed) return;
     standIn.destroy();
     standIn.socket.destroy(); // it may be lingering
@@ -98,31 +94,25 @@ export class Connection implements Handlers<RequestHead>, Protocol {
       this.#parser.resume();
       taken = this.#parser.feed(view);
     } catch (error) {
-      this.#guard(() => this.#refuse(parseError(error as WireError, view)));
+      guarded(() => this.#refuse(parseError(error as WireError, view)));
       return view.length;
     }
-    if (this.#upgrade) this.#guard(() => this.#handOver(Buffer.from(view.subarray(taken))));
+    if (this.#upgrade) guarded(() => this.#handOver(Buffer.from(view.subarray(taken))));
     if (this.#input !== 'parsed') return view.length;
-    if (!this.#parser.idle) this.#awaitRequest(this.#incoming ? 'body' : 'head');
+    if (!this.#parser.idle) this.#deadline.awaitRequest(this.#incoming ? 'body' : 'head');
     return taken;
   }
 
   onHead(head: RequestHead): void {
-    const mayUpgrade =
-      head.upgrade && (head.method === 'CONNECT' || this.#server.listenerCount('upgrade') > 0);
-    const fault = faultInHead(head, this.#server.requireHostHeader && !mayUpgrade);
     // Routers look methods up in plain objects, and count on Node to have refused strange ones.
     if (!METHODS.has(head.method)) throw new WireError('INVALID_METHOD', 'Unknown method');
+    const fault = faultInHead(head, false);
     if (fault?.code === 'INVALID_TARGET') throw new WireError(fault.code, fault.message);
     if (this.#isKeptAlive) this.#standIn.setTimeout(this.#server.timeout || 0);
     this.#isKeptAlive = false;
     this.#isLastRequest = !head.keepAlive;
-    try {
-      // An unknown expectation has an event of its own.
-      this.#begin(head, fault?.status === 417 ? undefined : fault);
-    } catch (thrown) {
-      throwUncaught(thrown);
-    }
+    // An unknown expectation has an event of its own.
+    guarded(() => this.#begin(head, fault?.status === 417 ? undefined : fault?.status));
     if (this.#standIn.destroyed) this.#stopParsing('dropped');
   }
 
@@ -130,23 +120,17 @@ export class Connection implements Handlers<RequestHead>, Protocol {
     const exchange = this.#incoming;
     if (!exchange || exchange.isUnwanted) return;
     const { request } = exchange;
-    try {
+    guarded(() => {
       if (!exchange.runInAsyncScope(request.push, request, Buffer.from(view)))
         this.#standIn.pause();
-    } catch (thrown) {
-      throwUncaught(thrown);
-    }
+    });
   }
 
   onEnd(trailers: Fields): void {
     const exchange = this.#incoming;
     this.#incoming = undefined;
-    this.#wait('nothing', Infinity);
-    try {
-      exchange?.runInAsyncScope(endRequest, undefined, exchange.request, trailers);
-    } catch (thrown) {
-      throwUncaught(thrown);
-    }
+    this.#deadline.clear();
+    guarded(() => exchange?.runInAsyncScope(endRequest, undefined, exchange.request, trailers));
     this.#standIn.resume();
     if (this.#isLastRequest)
       this.#stopParsing('dropped'); // RFC 9112 §9.6
@@ -156,8 +140,8 @@ export class Connection implements Handlers<RequestHead>, Protocol {
 
   onTimeout(): void {
     this.#standIn.context.runInAsyncScope(() => {
-      if (this.#awaiting === 'close') this.#standIn.destroy();
-      else if (this.#awaiting === 'skipped body') this.#standIn.destroySoon();
+      if (this.#deadline.awaiting === 'close') this.#standIn.destroy();
+      else if (this.#deadline.awaiting === 'skipped body') this.#standIn.destroySoon();
       else this.#refuse(requestTimeoutError());
     });
   }
@@ -198,24 +182,36 @@ export class Connection implements Handlers<RequestHead>, Protocol {
     return length >= MAX_PIPELINED || response.writableLength >= response.writableHighWaterMark;
   }
 
-  #begin(head: RequestHead, fault: HeadFault | undefined): void {
+  /** `refusal` is the status for a head that no listener may see. */
+  #begin(head: RequestHead, refusal: number | undefined): void {
     beforeHandler();
     const classes = this.#host.classesFor(head);
     const request = requestOf(head, this.#standIn, classes);
-    if (head.upgrade && (fault || head.method !== 'CONNECT')) {
-      request.upgrade = !fault && Boolean(this.#server.shouldUpgradeCallback(request));
+    if (head.upgrade) {
+      request.upgrade =
+        !refusal &&
+        (head.method === 'CONNECT' || Boolean(this.#server.shouldUpgradeCallback(request)));
     }
     if (request.upgrade) {
       this.#upgrade = request;
       this.#parser.pause();
       return;
     }
+    // RFC 9112 §3.2. Node lets an upgrade go without.
+    const lacksHost =
+      head.hostCount === 0 && head.version === '1.1' && this.#server.requireHostHeader;
     const exchange = new Exchange(request, this.#standIn, classes, head.keepAlive);
     this.#incoming = exchange;
-    exchange.runInAsyncScope(this.#run, this, exchange, head, fault);
+    exchange.runInAsyncScope(
+      this.#run,
+      this,
+      exchange,
+      head,
+      refusal ?? (lacksHost ? 400 : undefined),
+    );
   }
 
-  #run(exchange: Exchange, head: RequestHead, fault: HeadFault | undefined): void {
+  #run(exchange: Exchange, head: RequestHead, refusal: number | undefined): void {
     const { request, response } = exchange;
     exchange.announce();
     if (this.#host.skipsEmptyBodies && !head.chunked && head.contentLength === undefined) {
@@ -223,9 +219,9 @@ export class Connection implements Handlers<RequestHead>, Protocol {
     }
     if (this.#unanswered.push(exchange) === 1) exchange.takeSocket();
     response.on('finish', () => this.#onFinish(exchange));
-    if (fault) {
+    if (refusal) {
       this.#stopParsing('refused');
-      response.writeHead(fault.status, ['Connection', 'close']).end();
+      response.writeHead(refusal, ['Connection', 'close']).end();
     } else {
       exchange.dispatch(head, ++this.#requests);
     }
@@ -238,7 +234,7 @@ export class Connection implements Handlers<RequestHead>, Protocol {
     const event = request.method === 'CONNECT' ? 'connect' : 'upgrade';
     this.#upgrade = undefined;
     this.#input = 'upgraded';
-    this.#timer.stop();
+    this.#deadline.clear();
     endRequest(request, NO_FIELDS);
     for (const [name, listener] of this.#listeners) standIn.off(name, listener);
     standIn.handOver();
@@ -264,7 +260,7 @@ export class Connection implements Handlers<RequestHead>, Protocol {
       this.#isKeptAlive = true;
     }
     if (this.#incoming === exchange && exchange.isUnwanted && !standIn.destroyed) {
-      this.#wait('skipped body', DRAIN_MS);
+      this.#deadline.awaitDrain('skipped body');
       standIn.resume();
     }
     standIn.readOn();
@@ -294,7 +290,7 @@ export class Connection implements Handlers<RequestHead>, Protocol {
   #refuse(error: ClientError): void {
     this.#stopParsing('refused');
     // For a listener that leaves the connection open.
-    if (!this.#standIn.destroyed) this.#wait('close', DRAIN_MS);
+    if (!this.#standIn.destroyed) this.#deadline.awaitDrain('close');
     this.#onClientError(error);
   }
 
@@ -312,7 +308,7 @@ export class Connection implements Handlers<RequestHead>, Protocol {
   #onClose(): void {
     const incoming = this.#incoming;
     const cut = this.#unanswered.slice();
-    this.#timer.stop();
+    this.#deadline.clear();
     // Its reader would wait for ever.
     if (incoming && !incoming.isUnwanted && !cut.includes(incoming)) cut.push(incoming);
     for (const exchange of cut) {
@@ -328,29 +324,5 @@ export class Connection implements Handlers<RequestHead>, Protocol {
   #stopParsing(input: Input): void {
     if (this.#input !== 'refused') this.#input = input;
     this.#parser.pause();
-  }
-
-  /** `headersTimeout` and `requestTimeout` both count from the request's first byte. */
-  #awaitRequest(awaiting: 'first request' | 'head' | 'body'): void {
-    if (this.#awaiting === awaiting || this.#awaiting === 'skipped body') return;
-    const { headersTimeout, requestTimeout } = this.#server;
-    const headMs = awaiting === 'body' ? 0 : headersTimeout;
-    const limitMs = Math.min(headMs || Infinity, requestTimeout || Infinity);
-    if (this.#awaiting !== 'head') this.#requestBeganAt = now();
-    this.#wait(awaiting, this.#requestBeganAt + limitMs - now());
-  }
-
-  #wait(awaiting: Awaiting, timeoutMs: number): void {
-    this.#awaiting = awaiting;
-    if (timeoutMs === Infinity) this.#timer.suspend();
-    else this.#timer.start(timeoutMs);
-  }
-
-  #guard(emitting: () => void): void {
-    try {
-      emitting();
-    } catch (thrown) {
-      throwUncaught(thrown);
-    }
   }
 }

@@ -49,8 +49,12 @@ export function systemError(error: Error): Error {
 }
 
 /** What a listener throws is an uncaught exception, as in Node, and no fault of the connection. */
-export function throwUncaught(thrown: unknown): void {
-  nextTick(() => {
-    throw thrown;
-  });
+export function guarded(emitting: () => void): void {
+  try {
+    emitting();
+  } catch (thrown) {
+    nextTick(() => {
+      throw thrown;
+    });
+  }
 }

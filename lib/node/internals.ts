@@ -12,7 +12,10 @@ export interface Request extends http.IncomingMessage {
   /** Nobody will read the body. */
   _dumped: boolean;
   _eventsCount: number;
-  _readableState: Record<'resumeScheduled' | 'ended' | 'endEmitted' | 'destroyed' | 'closed' | 'closeEmitted', boolean>;
+  _readableState: Record<
+    'resumeScheduled' | 'ended' | 'endEmitted' | 'destroyed' | 'closed' | 'closeEmitted',
+    boolean
+  >;
   /** Takes the head's fields or, once `complete`, the trailers. */
   _addHeaderLines(raw: string[], count: number): void;
   _dump(): void;
@@ -53,7 +56,8 @@ export function countAgainst(server: Server, wire: Socket): void {
 
 /** Whether `request` has nothing left to give, and nobody who would hear its events. */
 export function isEmptyAndUnheard(request: Request): boolean {
-  if (request._eventsCount > 0 || request.emit !== http.IncomingMessage.prototype.emit) return false;
+  if (request._eventsCount > 0 || request.emit !== http.IncomingMessage.prototype.emit)
+    return false;
   return request.complete && request.readableLength === 0 && request.readableFlowing === null;
 }
 

@@ -10,12 +10,10 @@ import { ignore } from '../io/wait.js';
 import type { Link } from '../socket/link/link.js';
 import { Socket } from '../socket/socket.js';
 import { nodeTls } from '../socket/tls/options.js';
-import { systemError, throwUncaught } from './errors.js';
+import { DRAIN_MS } from './deadline.js';
+import { guarded, systemError } from './errors.js';
 import { nextTick, type Server } from './internals.js';
 import { disguised, NetFace } from './net-face.js';
-
-/** How long bytes that nobody wants are read, so that the client gets its answer. */
-export const DRAIN_MS = 5000;
 
 type Done = (error?: Error | null) => void;
 
@@ -224,14 +222,12 @@ export class StandIn extends NetFace {
     this.touch();
     const protocol = this.#protocol;
     const taken = protocol ? protocol.onBytes(view) : view.length;
-    try {
-      if (!protocol) {
+    if (!protocol) {
+      guarded(() => {
         if (!this.push(Buffer.from(view))) this.#isPaused = true;
-      } else if (this.#protocol && taken > 0 && this.listenerCount('data') > 0) {
-        this.emit('data', Buffer.from(view.subarray(0, taken)));
-      }
-    } catch (thrown) {
-      throwUncaught(thrown);
+      });
+    } else if (this.#protocol && taken > 0 && this.listenerCount('data') > 0) {
+      guarded(() => this.emit('data', Buffer.from(view.subarray(0, taken))));
     }
     return taken < view.length ? this.#stop(taken) : taken;
   }

@@ -5,6 +5,7 @@ import { subscribe, unsubscribe } from 'node:diagnostics_channel';
 import http from 'node:http';
 import { Readable } from 'node:stream';
 import { text } from 'node:stream/consumers';
+import { finished } from 'node:stream/promises';
 import { sleep, suite } from '../../support/harness.js';
 import { requestText } from '../../support/raw-client.js';
 import { differential } from './support.js';
@@ -171,6 +172,26 @@ same('the signal of a request that was answered stays quiet', {
   client: asking(GET),
   shows: /^(?!.*abort).*res1 finish/s,
 });
+
+for (const late of [false, true]) {
+  same(
+    `a request that nobody reads ends up closed${late ? ', and a late listener hears it' : ''}`,
+    {
+      setUp: (server, log) =>
+        server.on('request', (req, res) => {
+          if (late)
+            res.on('close', () => req.on('end', () => log('end')).on('close', () => log('close')));
+          res.end(async () => {
+            await sleep(1);
+            log(`${[req.readableEnded, req.readable, req.destroyed, req.closed, req.aborted]}`);
+            await finished(req).then(() => log('finished'));
+          });
+        }),
+      client: (client, { saw }) => client.send(GET).then(() => saw('finished')),
+      shows: late ? /end\nclose\ntrue,false,true,true,false/ : /true,false,true,true,false/,
+    },
+  );
+}
 
 same('echoes a large body', {
   app: (req, res) => req.pipe(res.writeHead(200, { 'Content-Length': 3e6 + 1 })),

@@ -138,6 +138,21 @@ test('an option that cannot be honoured is an error, and an unknown one a warnin
   assert.match((await once(process, 'warning'))[0].message, /"maxHeaderSize"/);
 });
 
+test('takes the options of a newer Node on any Node', async () => {
+  const options = {
+    optimizeEmptyRequests: true,
+    shouldUpgradeCallback: ({ url }) => url === '/yes',
+  };
+  const { server, port } = await listening(
+    createServer(options, (req, res) => res.end(`${req.readableEnded}`)),
+  );
+  server.on('upgrade', (_req, socket) => socket.end('upgraded'));
+  const client = await rawClient({ port });
+  const upgrade = { Connection: 'upgrade', Upgrade: 'x' };
+  assert.equal((await client.ask('GET', '/no', upgrade)).body, 'true');
+  assert.equal(await client.send(get(upgrade, '/yes')).rest(), 'upgraded');
+});
+
 test('TLS: client certificates, names and a renewed certificate', async () => {
   const { ca, server: pair, client } = await certificates();
   const options = { ...pair, ca: ca.cert, requestCert: true, sni: { 'client.test': client } };
