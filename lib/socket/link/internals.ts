@@ -10,7 +10,10 @@ import { type Arrival, arrivedTo, deliverAll, deliverLater } from './batch.js';
 import { type TcpOptions, tune } from './tcp-options.js';
 import { type Carried, sliceOf, TRANSPORT, Transport, writeError } from './transport.js';
 
-const READ_BUFFER_BYTES = 256 * 1024;
+/** Large reads speed a download up. `enqueue` copies no more than this of a borrowed view. */
+const READ_BUFFER_BYTES = 1024 * 1024;
+/** Less for a server, since each of its many clients may leave one read unwanted in memory. */
+const ACCEPTED_READ_BYTES = 256 * 1024;
 /** Reads up to this size wait for the end of the turn; a larger one is not worth its copy. */
 const SMALL_READ_BYTES = 4096;
 const WAITING_BYTES = 256 * 1024;
@@ -54,7 +57,12 @@ const View: new (memory: ArrayBuffer, offset: number, length: number) => Buffer 
   Buffer,
   Symbol.species,
 );
-const onread = { buffer: memory.subarray(WAITING_BYTES), callback: onRead };
+const readingUpTo = (bytes: number): net.OnReadOpts => ({
+  buffer: new View(MEMORY, WAITING_BYTES, bytes),
+  callback: onRead,
+});
+const DIALED_READS = readingUpTo(READ_BUFFER_BYTES);
+const ACCEPTED_READS = readingUpTo(ACCEPTED_READ_BYTES);
 
 function readingSocket(handle: Handle | undefined): net.Socket {
   // Node sets the last three on its copy of this object. If that adds them, Node 20 makes new
@@ -62,7 +70,7 @@ function readingSocket(handle: Handle | undefined): net.Socket {
   const options = {
     handle,
     allowHalfOpen: true,
-    onread,
+    onread: handle ? ACCEPTED_READS : DIALED_READS,
     emitClose: false,
     autoDestroy: true,
     decodeStrings: false,
@@ -169,7 +177,7 @@ class PlainTransport extends DirectTransport implements Arrival {
   }
 
   protected probe(): void {
-    fs.readSync(this.fd, onread.buffer, 0, 1, null);
+    fs.readSync(this.fd, memory, WAITING_BYTES, 1, null);
   }
 
   // `onread` needs no listener, and is already reading.
