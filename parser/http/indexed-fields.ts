@@ -2,6 +2,7 @@
 // nothing is copied for a field until it is read. The kernel's layout.ts describes the index.
 
 import * as layout from '../kernel/assembly/layout.js';
+import { kernel } from '../kernel/kernel.js';
 import { FieldList } from './fields.js';
 import { matchesAt } from './tokens.js';
 
@@ -54,10 +55,12 @@ class Pairs implements IterableIterator<[string, string]> {
 export class IndexedFields extends FieldList {
   readonly #text: string;
   readonly #head: number;
+  readonly #scan: number;
 
-  /** `head` is where the index ends in `text`, and the head starts. */
-  constructor(text: string, head: number) {
+  /** `head` is where the index ends in `text`, and the head starts. `scan` is the kernel's count. */
+  constructor(text: string, head: number, scan: number) {
     super();
+    this.#scan = scan;
     this.#text = text;
     this.#head = head;
   }
@@ -70,23 +73,10 @@ export class IndexedFields extends FieldList {
     return new Pairs(this.#text, this.#head);
   }
 
-  /** One walk, where the general way takes two and `valueAt`: 5% of a head (bench case `parser`). */
+  /** Most look-ups come at once, while the kernel still has the bytes, which are quicker to read. */
   override get(name: string): string | undefined {
-    const text = this.#text;
-    const head = this.#head;
-    const { length } = name;
-    let value: string | undefined;
-    for (let line = text.charCodeAt(head - BUCKETS + (length % BUCKETS)); line !== 0; ) {
-      const entry = entryOf(head, line);
-      line = text.charCodeAt(entry + ENTRY_LINK);
-      if (text.charCodeAt(entry + ENTRY_NAME_LENGTH) !== length) continue;
-      const start = startOf(text, head, entry);
-      if (!matchesAt(text, start, name)) continue;
-      if (value !== undefined) return super.get(name); // which joins repeats
-      const next = startOf(text, head, entry - ENTRY_BYTES);
-      value = text.slice(start + length + COLON_SPACE_LENGTH, next - CRLF_LENGTH);
-    }
-    return value;
+    const value = kernel?.onlyValue(this.#scan, name, this.#text, this.#head);
+    return value === null ? super.get(name) : value;
   }
 
   protected findLast(name: string, before: number): number {

@@ -36,7 +36,7 @@ export function scanWholeHead(
     text,
     lineStart,
     lineEnd: lineStart + kernel.startLineBytes(),
-    headers: new IndexedFields(text, lineStart),
+    headers: new IndexedFields(text, lineStart, kernel.scans()),
     traits,
     contentLength: traits & HAS_LENGTH ? kernel.contentLength() : undefined,
     hostCount: traits & HAS_HOST ? 1 : 0,

@@ -33,6 +33,7 @@ function instantiate(): Exports | undefined {
 function kernelOver({ memory: { buffer }, scanRequest, scanResponse }: Exports) {
   const { CONTENT_LENGTH_AT, FIELD_COUNT_AT, START_LINE_BYTES_AT, TRAITS_AT } = layout;
   const { BUCKETS, DECLINED, ENTRY_BYTES, INPUT_AT, INPUT_BYTES, RAN_OUT } = layout;
+  const { ENTRY_LINK, ENTRY_NAME_LENGTH } = layout;
   const memory = new Uint8Array(buffer);
   const results = new DataView(buffer);
   // What `toString('latin1')` comes to, after sorting out its arguments.
@@ -43,6 +44,8 @@ function kernelOver({ memory: { buffer }, scanRequest, scanResponse }: Exports) 
   // The part of the caller's input that is in memory. Pipelined heads share one copy.
   let windowStart = 0;
   let windowEnd = 0;
+  // How many scans there have been, and where the last one's head is in memory.
+  const last = { scan: 0, at: 0 };
 
   function load(input: Uint8Array, start: number, maxBytes: number): void {
     const { length } = input;
@@ -50,6 +53,19 @@ function kernelOver({ memory: { buffer }, scanRequest, scanResponse }: Exports) 
     windowEnd = Math.min(length, start + maxBytes);
     memory.set(windowEnd - start === length ? input : input.subarray(start, windowEnd), INPUT_AT);
   }
+
+  const offsetAt = (entry: number): number => memory[entry] | (memory[entry + 1] << 8);
+
+  /** Whether the bytes at `at` are `name`, with ASCII letters in either case. */
+  const spells = (at: number, name: string): boolean => {
+    for (let index = 0; index < name.length; index++) {
+      const found = memory[at + index];
+      const difference = found ^ name.charCodeAt(index);
+      if (difference !== 0 && (difference !== 0x20 || ((found | 0x20) - 0x61) >>> 0 > 25))
+        return false;
+    }
+    return true;
+  };
 
   return {
     /** Must be called whenever the next scan may be of other input than the last. */
@@ -59,6 +75,7 @@ function kernelOver({ memory: { buffer }, scanRequest, scanResponse }: Exports) 
 
     /** The length of the head at `start` if it is whole, valid and of the everyday kind, or else 0. */
     scan(input: Uint8Array, start: number, isRequest: boolean): number {
+      last.scan++;
       if (start >= windowEnd) load(input, start, WINDOW_BYTES);
       for (;;) {
         const at = INPUT_AT + start - windowStart;
@@ -77,8 +94,33 @@ function kernelOver({ memory: { buffer }, scanRequest, scanResponse }: Exports) 
     /** Its index and itself, as latin1. */
     indexAndHead(start: number, length: number): string {
       const at = INPUT_AT + start - windowStart;
+      last.at = at;
       const indexBytes = BUCKETS + ENTRY_BYTES * (results.getInt32(FIELD_COUNT_AT, true) + 1);
       return latin1Slice.call(memory, at - indexBytes, at + length);
+    },
+
+    scans: (): number => last.scan,
+
+    /**
+     * The value of the field `name`, cut from `text`, where the head starts at `head`. Null if it
+     * is repeated, or if the head of that `scan` has left the memory. A tenth of the time of a head
+     * with two fields read is saved by not reading names from a string (bench case `parser`).
+     */
+    onlyValue(scan: number, name: string, text: string, head: number): string | undefined | null {
+      if (scan !== last.scan) return null;
+      const { at } = last;
+      const { length } = name;
+      let value: string | undefined;
+      for (let line = memory[at - BUCKETS + (length & (BUCKETS - 1))]; line !== 0; ) {
+        const entry = at - BUCKETS - ENTRY_BYTES * line;
+        line = memory[entry + ENTRY_LINK];
+        const start = offsetAt(entry);
+        if (memory[entry + ENTRY_NAME_LENGTH] !== length || !spells(at + start, name)) continue;
+        if (value !== undefined) return null;
+        // Less the colon and the space before it, and the CRLF after it.
+        value = text.slice(head + start + length + 2, head + offsetAt(entry - ENTRY_BYTES) - 2);
+      }
+      return value;
     },
 
     startLineBytes: (): number => results.getInt32(START_LINE_BYTES_AT, true),

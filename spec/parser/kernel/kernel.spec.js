@@ -53,6 +53,19 @@ for (const [place, kind, positions, wireOf] of [
   });
 }
 
+test('a look-up gives the same during onHead as after other heads have been scanned', () => {
+  const lines = ['A^: 1', 'a~: 2', 'Twice: 3', 'tWICE: 4', 'Z: ', `${'n'.repeat(33)}: 5`];
+  const names = ['a^', 'A~', 'twice', 'z', ':', 'n', 'N'.repeat(33), '', '\u015a', 'other'];
+  const heads = [];
+  const lookUp = ({ headers }) => names.map((name) => headers.get(name));
+  const parser = new RequestParser({ onHead: (head) => heads.push([head, lookUp(head)]) });
+  parser.feed(bytes(get('Other: 0') + get(lines.join('\r\n')) + get('Z: 9')));
+  parser.feed(bytes('GET / HTTP/1.1\r\nZ:'));
+  const none = undefined;
+  assert.deepEqual(heads[1][1], ['1', '2', '3, 4', '', none, none, '5', none, none, none]);
+  for (const [head, atOnce] of heads) assert.deepEqual(lookUp(head), atOnce);
+});
+
 const EVERYDAY = [
   'Host: a-1.b:80',
   'Connection: close',
