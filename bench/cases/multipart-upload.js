@@ -1,19 +1,18 @@
 // `request.form()` beside node:http with busboy: curl uploads 1 GiB of random bytes from memory,
-// and the server stores it in memory too (tmpfs). Each has a core.
+// and the server stores it in memory too (tmpfs). Nothing is pinned to a core, since each server
+// writes on Node's thread pool while its loop reads.
 
 import assert from 'node:assert/strict';
 import { randomBytes } from 'node:crypto';
 import { appendFileSync, rmSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import {
-  CLIENT_CORE,
   cpuSeconds,
   needing,
   node,
   output,
   peer,
   program,
-  SERVER_CORE,
   scratchFolder,
   startServer,
 } from '../harness/programs.js';
@@ -44,14 +43,14 @@ function uploadTo(kind) {
   return needing([curl, cmp], async () => {
     input ??= makeInput();
     const isFirst = server === undefined;
-    server ??= await startServer(SERVER_CORE, [node.path, peer('form-server'), kind, input.folder]);
+    server ??= await startServer(undefined, [node.path, peer('form-server'), kind, input.folder]);
     const url = `http://127.0.0.1:${server.port}/`;
     const flags = ['-sSf', '--noproxy', '*', '-w', ' %{time_total}', '-F', `a=@${input.file}`];
     const before = cpuSeconds(server.pid);
-    const [path, seconds] = (await output(CLIENT_CORE, [curl.path, ...flags, url])).split(' ');
+    const [path, seconds] = (await output(undefined, [curl.path, ...flags, url])).split(' ');
     const cpu = cpuSeconds(server.pid) - before;
     // Comparing takes as long as the upload, so later rounds only check the size.
-    if (isFirst) await output(CLIENT_CORE, [cmp.path, input.file, path]);
+    if (isFirst) await output(undefined, [cmp.path, input.file, path]);
     assert.equal(statSync(path).size, SIZE);
     rmSync(path);
     return { value: SIZE / MIB / Number(seconds), 'server CPU seconds': cpu };
