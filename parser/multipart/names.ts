@@ -23,7 +23,7 @@ export function decodeParameter(
   decode: NameDecoder,
   labelFor?: (bytes: Buffer) => string | undefined,
 ): string | undefined {
-  const extended = decodeExtended(parameters.get(`${key}*`) ?? '', decode);
+  const extended = decodeExtended(parameters.get(`${key}*`) ?? joined(parameters, key), decode);
   const plain = parameters.get(key);
   if (extended !== undefined || plain === undefined) return extended;
   const words = decodeWords(plain, decode);
@@ -32,6 +32,17 @@ export function decodeParameter(
   const bytes = unescaped(plain, /%(?:22|0D|0A)/g);
   const label = labelFor?.(bytes);
   return (label === undefined ? undefined : decode(bytes, label)) ?? guess(bytes);
+}
+
+/** RFC 2231 §3: mail libraries cut a long value into numbered pieces. Gives it in extended form. */
+function joined(parameters: Map<string, string>, key: string): string {
+  let value = parameters.has(`${key}*0`) ? "''" : '';
+  for (let index = 0; ; index++) {
+    const literal = parameters.get(`${key}*${index}`)?.replaceAll('%', '%25');
+    const piece = parameters.get(`${key}*${index}*`) ?? literal;
+    if (piece === undefined) return value;
+    value += piece;
+  }
 }
 
 /** RFC 8187 §3.2: `charset'language'percent-encoded bytes`. */

@@ -42,7 +42,8 @@ export function parsePartHead(
   }
   const [name, filename] = ['name', 'filename'].map((key) => {
     const value = decodeParameter(parameters, key, decode);
-    if (value !== undefined || !parameters.has(`${key}*`)) return value;
+    if (value !== undefined || !(parameters.has(`${key}*`) || parameters.has(`${key}*0*`)))
+      return value;
     throw invalidPart(`${key}* is not UTF-8, or text in another known charset`, offset);
   });
   if (isForm && (type !== 'form-data' || name === undefined)) {

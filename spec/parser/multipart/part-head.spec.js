@@ -164,4 +164,19 @@ test('encoded words are decoded in names and filenames, if they are all of the v
   }
 });
 
+test('a filename in numbered pieces is joined', () => {
+  const names = [];
+  const handlers = { onPart: (part) => names.push(part.filename), onData() {} };
+  const parser = new MultipartParser('multipart/form-data; boundary=B', handlers);
+  for (const pieces of [
+    "filename*0*=utf-8''%C3;\r\n filename*1*=%A4; filename*2=%41",
+    'filename*1=".txt"; filename*0="a b"',
+  ]) {
+    parser.feed(
+      Buffer.from(`\r\n--B\r\nContent-Disposition: form-data; name=a; ${pieces}\r\n\r\n`),
+    );
+  }
+  assert.deepEqual(names, ['ä%41', 'a b.txt']);
+});
+
 test.run();
