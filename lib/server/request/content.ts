@@ -13,7 +13,7 @@ import { readJson } from '../../body/json.js';
 import { decodeText } from '../../body/text.js';
 import { bytesOf, type OptionNames, optionChecker } from '../../io/arguments.js';
 import { FileSink } from '../../io/file-sink.js';
-import type { Transfer } from '../../io/progress.js';
+import { TRANSFER_NAMES, type Transfer } from '../../io/progress.js';
 import { Reader } from '../../io/reader.js';
 import { store } from '../../io/store.js';
 import { handled, ignore } from '../../io/wait.js';
@@ -27,10 +27,9 @@ export interface ReceiveOptions extends Transfer {
   maxBytes?: number;
 }
 
-const TRANSFER_OPTIONS: OptionNames<Transfer> = { timeoutMs: true, signal: true, onProgress: true };
-export const RECEIVE_OPTIONS: OptionNames<ReceiveOptions> = { ...TRANSFER_OPTIONS, maxBytes: true };
-const checkIntoOptions = optionChecker<Transfer>('receiveInto', TRANSFER_OPTIONS);
-const checkOptions = optionChecker<ReceiveOptions>('Reading a body', RECEIVE_OPTIONS);
+export const RECEIVE_NAMES: OptionNames<ReceiveOptions> = { ...TRANSFER_NAMES, maxBytes: true };
+const checkIntoOptions = optionChecker<Transfer>('receiveInto', TRANSFER_NAMES);
+const checkOptions = optionChecker<ReceiveOptions>('Reading a body', RECEIVE_NAMES);
 
 /** The fields whose codings a read takes off, in the order in which a sender applies them. */
 export type Undone = readonly ('Content-Encoding' | 'Content-Transfer-Encoding')[];

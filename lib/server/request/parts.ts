@@ -12,21 +12,21 @@ import { decodeName } from '../../body/text.js';
 import { type OptionNames, optionChecker } from '../../io/arguments.js';
 import { ignore } from '../../io/wait.js';
 import type { Settings } from '../settings.js';
-import { Content, RECEIVE_OPTIONS, type ReceiveOptions, type Undone } from './content.js';
+import { Content, RECEIVE_NAMES, type ReceiveOptions, type Undone } from './content.js';
 import { Intake, type Supplier } from './intake.js';
 import type { Reading } from './reading.js';
 
 /** Limits on the parts, and options for the body as a whole. */
 export interface PartsOptions extends MultipartLimits, ReceiveOptions {}
 
-export const PARTS_OPTIONS: OptionNames<PartsOptions> = {
-  ...RECEIVE_OPTIONS,
+export const PARTS_NAMES: OptionNames<PartsOptions> = {
+  ...RECEIVE_NAMES,
   maxParts: true,
   maxPartHeadBytes: true,
   maxFieldBytes: true,
   maxFileBytes: true,
 };
-const checkOptions = optionChecker<PartsOptions>('request.parts', PARTS_OPTIONS);
+const checkOptions = optionChecker<PartsOptions>('request.parts', PARTS_NAMES);
 
 const PART_ENCODINGS: Undone = ['Content-Encoding', 'Content-Transfer-Encoding'];
 

@@ -14,7 +14,7 @@ import { ignore } from '../../io/wait.js';
 import { clientFault } from '../faults.js';
 import { type Content, own, type Undone } from './content.js';
 import { CHARSET_FIELD, formLabel, tooLarge, urlEncodedFields } from './form-fields.js';
-import { PARTS_OPTIONS, type Part, type PartsOptions, readParts } from './parts.js';
+import { PARTS_NAMES, type Part, type PartsOptions, readParts } from './parts.js';
 
 /** Options of `request.form`. */
 export interface FormOptions extends PartsOptions {
@@ -47,7 +47,7 @@ export interface ReceivedForm {
 }
 
 const checkOptions = optionChecker<FormOptions>('request.form', {
-  ...PARTS_OPTIONS,
+  ...PARTS_NAMES,
   directory: true,
 });
 
