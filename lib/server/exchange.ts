@@ -13,6 +13,7 @@ import { Intake, type Supplier } from './request/intake.js';
 import { type RequestSource, ServerRequest } from './request/request.js';
 import { Reply, type ReplyOwner } from './response/reply.js';
 import { ServerResponse } from './response/response.js';
+import { warnIfReply } from './returned-reply.js';
 import type { Settings } from './settings.js';
 
 /** Answers one request, now or later. If it throws or rejects, the server answers for it. */
@@ -47,8 +48,6 @@ export interface ExchangeOwner {
   /** Closes now. The reset keeps a body that runs until the close from looking whole. */
   destroy(error: WireError): void;
 }
-
-let hasWarnedOfResult = false;
 
 export class Exchange implements Supplier, RequestSource, ReplyOwner {
   readonly request: ServerRequest;
@@ -344,18 +343,4 @@ export class Exchange implements Supplier, RequestSource, ReplyOwner {
     if (sending) sending.then(() => end(undefined), end);
     else end(undefined);
   }
-}
-
-/** A handler may answer later, so what it returns is only a hint that it never will. */
-function warnIfReply(result: unknown): void {
-  const prototype = typeof result === 'object' && result ? Object.getPrototypeOf(result) : null;
-  const isData = prototype !== null && Object.getPrototypeOf(prototype) === null;
-  const isResponse = typeof (result as Response | undefined)?.headers?.getSetCookie === 'function';
-  if (hasWarnedOfResult || !(typeof result === 'string' || isData || isResponse)) return;
-  hasWarnedOfResult = true;
-  process.emitWarning(
-    'A handler returned a value and sent nothing, so its client is still waiting. ' +
-      'Call response.send or sendJson, or wrap a handler that returns a Response in fromFetch.',
-    { type: 'WirelatheWarning', code: 'WIRELATHE_RETURNED_REPLY' },
-  );
 }

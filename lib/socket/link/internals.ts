@@ -4,6 +4,7 @@
 import fs from 'node:fs';
 import net from 'node:net';
 import type { Duplex } from 'node:stream';
+import { View } from '../../io/byte-queue.js';
 import { atTurnEnd } from '../../io/loop.js';
 import { isCut, systemCode } from '../../io/system-error.js';
 import { type Arrival, arrivedTo, deliverAll, deliverLater } from './batch.js';
@@ -52,11 +53,6 @@ function isNodesOwn(method: unknown, mark: string): boolean {
 // reads are moved to its start, to wait. Reads never nest, and a receiver copies what it keeps.
 const MEMORY = new ArrayBuffer(WAITING_BYTES + READ_BUFFER_BYTES);
 const memory = Buffer.from(MEMORY);
-/** The class of `subarray`'s results. Calling it directly takes a third of the time. */
-const View: new (memory: ArrayBuffer, offset: number, length: number) => Buffer = Reflect.get(
-  Buffer,
-  Symbol.species,
-);
 const readingUpTo = (bytes: number): net.OnReadOpts => ({
   buffer: new View(MEMORY, WAITING_BYTES, bytes),
   callback: onRead,
