@@ -11,13 +11,7 @@ import { ignore } from '../io/wait.js';
 import { beforeHandler } from '../socket/link/batch.js';
 import type { MessageClasses } from './classes.js';
 import { Deadline } from './deadline.js';
-import {
-  abortedError,
-  type ClientError,
-  guarded,
-  parseError,
-  requestTimeoutError,
-} from './errors.js';
+import { type ClientError, guarded, parseError, requestTimeoutError } from './errors.js';
 import { Exchange, endRequest, requestOf } from './exchange.js';
 import { closeInSilence, type Request, type Server } from './internals.js';
 import type { Protocol, StandIn } from './stand-in.js';
@@ -311,14 +305,7 @@ export class Connection implements Handlers<RequestHead>, Protocol {
     this.#deadline.clear();
     // Its reader would wait for ever.
     if (incoming && !incoming.isUnwanted && !cut.includes(incoming)) cut.push(incoming);
-    for (const exchange of cut) {
-      exchange.runInAsyncScope(() => {
-        const { request, response } = exchange;
-        request.destroy(abortedError());
-        // The one that has the socket hears of the close by itself.
-        if (!response.socket) response.destroy(abortedError());
-      });
-    }
+    for (const exchange of cut) exchange.runInAsyncScope(exchange.abort, exchange);
   }
 
   #stopParsing(input: Input): void {

@@ -6,6 +6,7 @@ import type { Fields } from '../../parser/http/fields.js';
 import type { RequestHead } from '../../parser/http/types.js';
 import { Context } from '../io/context.js';
 import type { MessageClasses } from './classes.js';
+import { abortedError } from './errors.js';
 import {
   closeInSilence,
   DETACH_SIGNAL,
@@ -133,6 +134,16 @@ export class Exchange extends Context {
     if (!isUnheard) skipUnread(request);
     response.detachSocket(this.socket as object as NetSocket);
     nextTick(emitClose, response, isUnheard ? request : undefined);
+  }
+
+  /** The connection has closed. */
+  abort(): void {
+    const { request, response } = this;
+    request.destroy(abortedError());
+    // The one that has the socket hears of the close by itself.
+    if (response.socket) return;
+    response.destroy(abortedError());
+    nextTick(emitClose, response, undefined);
   }
 
   #offer(event: string): boolean {

@@ -323,6 +323,19 @@ test('a body that is cut after the response is an error to its reader', async ()
   await assert.rejects(reading, { code: 'ECONNRESET' });
 });
 
+test('responses that were waiting for their turn are closed with the connection', async () => {
+  const closes = [];
+  const { server, port } = await listening(
+    createServer((req, res) => res.on('close', () => closes.push(`${req.url} ${req.aborted}`))),
+  );
+  const client = await peer(port);
+  client.send(get({}, '/1') + get({}, '/2'));
+  await once(server, 'request');
+  client.reset();
+  await until(() => closes.length >= 2);
+  assert.deepEqual(closes, ['/1 true', '/2 true']);
+});
+
 test('a cut in a body that runs until the close is a reset', async () => {
   const { server, port } = await listening(createServer());
   for (const [cut, ending] of [
