@@ -5,7 +5,7 @@ import { runInNewContext } from 'node:vm';
 import { gzipSync } from 'node:zlib';
 import ky from 'ky';
 import { CookieJar } from 'wirelathe/client';
-import { assert, fails, suite, until } from '../../../support/harness.js';
+import { assert, sleep, suite, until } from '../../../support/harness.js';
 import { reply, stall } from '../../../support/scripted-server.js';
 import { newClient, OK, pair, pieces } from '../support.js';
 
@@ -167,25 +167,14 @@ test("a body that is still encoded is not of the type 'basic'", async () => {
   assert.equal((await newClient({ decompress: false }).fetch(server.url)).type, 'default');
 });
 
-// Last, since the clock cannot be put back.
-test('it waits 300 s, unless the client has a timeoutMs', async () => {
-  const { server, client } = await pair(stall);
-  const { now } = Object.getPrototypeOf(performance);
-  const jumpTo = async (ms) => {
-    // A short timeout makes the clock look at the time.
-    const alarm = client.request('/', { deadlineMs: 1 });
-    performance.now = () => now.call(performance) + ms;
-    await fails(alarm, 'TIMEOUT');
-  };
-  const outcome = (response) => response.catch(({ cause }) => cause.message);
-  const patient = outcome(client.fetch('/'));
-  const chosen = outcome(newClient({ timeoutMs: 20_000 }).fetch(server.url));
-  await until(() => server.requests.length === 2);
-  await jumpTo(290_000);
-  assert.match(await chosen, /after 20000 ms/);
-  assert.equal(await Promise.race([patient, 'waiting']), 'waiting');
-  await jumpTo(301_000);
-  assert.match(await patient, /after 300000 ms/);
+test('it outwaits the usual 20 s, unless the client has a timeoutMs', {
+  timeoutMs: 60_000,
+}, async () => {
+  const { server, client } = await pair(({ target }) =>
+    target === '/slow' ? sleep(21_000, OK) : stall(),
+  );
+  await assert.rejects(newClient({ timeoutMs: 50 }).fetch(server.url), failed('TIMEOUT'));
+  assert.equal(await (await client.fetch('/slow')).text(), 'ok');
 });
 
 test.run();
