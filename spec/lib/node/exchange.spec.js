@@ -180,7 +180,7 @@ for (const late of [false, true]) {
       setUp: (server, log) =>
         server.on('request', (req, res) => {
           if (late)
-            res.on('close', () => req.on('end', () => log('end')).on('close', () => log('close')));
+            res.on('finish', () => req.on('end', () => log('end')).on('close', () => log('close')));
           res.end(async () => {
             await sleep(1);
             log(`${[req.readableEnded, req.readable, req.destroyed, req.closed, req.aborted]}`);
