@@ -76,6 +76,13 @@ export function abandon(source: Source): void {
   if (typeof stream?.pipe === 'function' && !stream.readableEnded) stream.destroy?.();
 }
 
+/** Lets go of a source that nobody began to read, such as a web stream or a client's response. */
+export function abandonUnopened(source: Source): void {
+  abandon(source);
+  if (!isAsyncIterable(source)) return;
+  (async () => source[Symbol.asyncIterator]().return?.())().catch(ignore);
+}
+
 export function lengthMismatch(declared: number, actual: number): WireError {
   const found = actual > declared ? 'more' : `only ${actual}`;
   return new WireError('LENGTH_MISMATCH', `A body declared as ${declared} bytes has ${found}`);

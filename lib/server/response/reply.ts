@@ -4,9 +4,10 @@ import { Buffer } from 'node:buffer'; // the global is a getter, which shows in 
 import { invalidArgument, WireError } from '../../../parser/errors.js';
 import type { HeadersInit } from '../../../parser/http/serialize.js';
 import type { RequestHead } from '../../../parser/http/types.js';
-import { turnEnd } from '../../io/loop.js';
+import { now, turnEnd } from '../../io/loop.js';
 import type { Transfer } from '../../io/progress.js';
 import { lengthMismatch } from '../../io/source.js';
+import { thisTurn } from '../../io/turn.js';
 import { handled } from '../../io/wait.js';
 import type { Socket } from '../../socket/socket.js';
 import { blameClient } from '../faults.js';
@@ -22,6 +23,8 @@ import {
   TEXT_TYPE,
   withField,
 } from './reply-head.js';
+
+const LONGEST_BURST_MS = 10;
 
 /** What a reply needs from its exchange. */
 export interface ReplyOwner {
@@ -152,9 +155,11 @@ export class Reply {
     if (!this.hasBody && data.length > 0) return this.#writeNothing();
     this.#enqueue((this.#writer as BodyWriter).frame(data));
     // Not yet, so that writes which nobody awaits leave together.
-    this.#nextFlush ??= Promise.resolve().then(() => {
+    this.#nextFlush ??= Promise.resolve().then(async () => {
       this.#nextFlush = undefined;
-      return this.flush();
+      await this.flush();
+      // A writer whose client keeps up would never wait, and nobody else would be served.
+      if (now() - thisTurn().startedAt > LONGEST_BURST_MS) await turnEnd();
     });
     return this.#nextFlush;
   }

@@ -6,7 +6,14 @@ import type { HeadersInit } from '../../../parser/http/serialize.js';
 import { writeJson } from '../../body/json.js';
 import { type Binary, bytesOf, optionChecker } from '../../io/arguments.js';
 import { TRANSFER_NAMES, type Transfer } from '../../io/progress.js';
-import { abandon, checkSource, chunksOf, type Source, sizeOf } from '../../io/source.js';
+import {
+  abandon,
+  abandonUnopened,
+  checkSource,
+  chunksOf,
+  type Source,
+  sizeOf,
+} from '../../io/source.js';
 import { checkWait, handled } from '../../io/wait.js';
 import type { Socket } from '../../socket/socket.js';
 import type { Data } from './body-writer.js';
@@ -96,16 +103,18 @@ export class ServerResponse {
    */
   sendStream(source: Source, options?: StartOptions & Transfer): Promise<void> {
     const reply = this.#reply;
+    let isOpened = false;
     const sent = reply.transfer(() => {
       checkSource('source', source);
       checkStream(options);
       checkWait(options, Infinity, STREAMING);
       this.#begin(options, typeLineFor(source), sizeOf(source));
       if (!reply.hasBody) return reply.end();
+      isOpened = true;
       const { timeoutMs, signal, onProgress } = options ?? {};
       return reply.stream(chunksOf(source), { timeoutMs, signal, onProgress }, true);
     });
-    return handled(sent.finally(() => abandon(source)));
+    return handled(sent.finally(() => (isOpened ? abandon(source) : abandonUnopened(source))));
   }
 
   /** Begins a reply whose body comes from `write` and `end`, in chunks by default. */

@@ -129,6 +129,22 @@ test('replies do not wait for all the async handlers of their turn', async () =>
   assert.equal(await child.heard(), true);
 });
 
+test('a handler that writes without end lets the event loop turn', async () => {
+  let isDue = false;
+  const { client } = await connected(async (_request, response) => {
+    setTimeout(() => {
+      isDue = true;
+    });
+    // So little that the system always takes it at once.
+    for (let count = 0; count < 100 && !isDue; count++) {
+      await response.write('.');
+      Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 2);
+    }
+    await response.end(String(isDue));
+  });
+  assert.match((await client.ask('GET', '/')).body, /^\.+true$/);
+});
+
 test('flush resolves after a complete reply, and rejects once the client is gone', async () => {
   const outcomes = [];
   const { client, server } = await connected(async (request, response) => {

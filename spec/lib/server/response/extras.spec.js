@@ -168,6 +168,18 @@ test('sendStream waits for a silent source, unless it has a timeoutMs, and lets 
   assert.equal(errors.at(-1).code, 'TIMEOUT');
 });
 
+test('sendStream cancels a web stream that HEAD has no use for', async () => {
+  let isCanceled = false;
+  const cancel = () => {
+    isCanceled = true;
+  };
+  const { client } = await connected((_request, response) =>
+    response.sendStream(new ReadableStream({ cancel })),
+  );
+  assert.equal((await client.ask('HEAD', '/')).status, 200);
+  await until(() => isCanceled);
+});
+
 test('sendStream reads no faster than its client', async () => {
   let made = 0;
   const endless = async function* () {
