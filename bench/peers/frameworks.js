@@ -73,7 +73,7 @@ function bornWith(prototype, base) {
     base.call(this, first, second);
   }
   Message.prototype = prototype;
-  return Message;
+  return Object.setPrototypeOf(Message, base);
 }
 
 const server = await apps[app]();

@@ -56,5 +56,7 @@ function bornWith(prototype: object, base: unknown): new () => object {
     (base as (first: unknown, second: unknown) => void).call(this, first, second);
   }
   Message.prototype = prototype;
+  // V8 sizes an object by its constructor's chain. Without room, it would become a dictionary.
+  Object.setPrototypeOf(Message, base as object);
   return Message as unknown as new () => object;
 }
