@@ -29,17 +29,22 @@ async function repliesPerCpuSecond({ pid, port }) {
   return replies / (cpuSeconds(pid) - before);
 }
 
+/** @param {string} [where] Ends the title. */
+export function awaitedRow(where = '') {
+  return readingRow(
+    { ...stream, ...sized(300), title: `await readFrame(), 64-byte frames${where}` },
+    { Wirelathe: 'readFrame', 'node:net, async generator': 'generator' },
+    { 'node:net, async generator': { must: 2 } },
+  );
+}
+
 export default async function* comparisons() {
   yield* readingRow(
     { ...stream, ...sized(400), title: 'consumeFrames, 64-byte frames' },
     { Wirelathe: 'consumeFrames', "node:net, 'data'": 'dataHandler' },
     { "node:net, 'data'": { must: 1.2, aim: 2 } },
   );
-  yield* readingRow(
-    { ...stream, ...sized(150), title: 'await readFrame(), 64-byte frames' },
-    { Wirelathe: 'readFrame', 'node:net, async generator': 'generator' },
-    { 'node:net, async generator': { must: 2 } },
-  );
+  yield* awaitedRow();
   const server = script(node, 'frames-server');
   const answering = { unit: 'replies/CPU-s', better: 'higher', rounds: 5 };
   yield* comparing(

@@ -178,7 +178,10 @@ export class Reader implements AsyncIterable<Buffer> {
   /** The next frame, with its header; `null` at a clean end between frames. The Buffer is yours. */
   readFrame(size: FrameSize, options?: FrameOptions): Promise<Buffer | null> {
     checkOptions.frame(options);
-    return Promise.resolve(this.#frame(size, options, this.#timeoutMs));
+    const next = this.#frame(size, options, this.#timeoutMs);
+    // Reading `length` shows V8 the class, so that a newer one skips its slow search for `then`.
+    if (ArrayBuffer.isView(next) && next.length > 0) return Promise.resolve(next);
+    return next as Promise<Buffer | null>;
   }
 
   /** A frame that has already arrived whole, or `undefined`. Never waits. */
