@@ -7,6 +7,19 @@ const EMPTY: Buffer = Buffer.alloc(0);
 export const View: new (memory: ArrayBufferLike, offset: number, length: number) => Buffer =
   Reflect.get(Buffer, Symbol.species);
 
+const latin1Slice: (start: number, end: number) => string = Reflect.get(
+  Buffer.prototype,
+  'latin1Slice',
+);
+
+/** A character for each byte. A frame's header is too short to be worth a call into C++. */
+export function latin1Of(bytes: Uint8Array): string {
+  if (bytes.length > 6) return latin1Slice.call(bytes, 0, bytes.length);
+  let text = '';
+  for (let at = 0; at < bytes.length; at++) text += String.fromCharCode(bytes[at]);
+  return text;
+}
+
 export class ByteQueue {
   /** The unread bytes are those from `start` to `end`, which is its length. An empty queue owns no memory. */
   bytes = EMPTY;

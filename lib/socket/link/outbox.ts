@@ -1,6 +1,7 @@
 // The write queue of one socket: order, batching and backpressure.
 
 import type { WireError } from '../../../parser/errors.js';
+import { latin1Of } from '../../io/byte-queue.js';
 import { now } from '../../io/clock.js';
 import { turnEnd } from '../../io/loop.js';
 import { networkError } from '../../io/system-error.js';
@@ -115,8 +116,7 @@ export class Outbox implements Departure {
     const { length } = bytes;
     // Where a second write must wait for the loop, as in TLS, more goes into the first.
     if (length <= (this.owner.transport.isImmediate ? BATCHED_BYTES : HIGH_WATER_BYTES)) {
-      const buffer = Buffer.isBuffer(bytes) ? bytes : Buffer.from(bytes);
-      this.addText(buffer.toString('latin1'));
+      this.addText(latin1Of(bytes));
       return;
     }
     if (this.#refuses()) return;
