@@ -32,7 +32,7 @@ function echoes(inFlight) {
 
 /** @param {string} [where] Ends each title. */
 export async function* rows(where = '') {
-  const shared = { unit: 'requests per CPU-second', better: 'higher', rounds: 5 };
+  const shared = { unit: 'requests per CPU-second', better: 'higher', rounds: 9 };
   for (const [name, { app, ...target }] of Object.entries(FRAMEWORKS)) {
     const headline = !where && app !== 'koa';
     const get = {
@@ -42,7 +42,7 @@ export async function* rows(where = '') {
       headline,
     };
     yield* comparing(get, serversOf(app), perCpuSecond(GET_USER));
-    const post = { ...shared, title: `${name}, 1 KiB POST${where}`, rounds: 3 };
+    const post = { ...shared, title: `${name}, 1 KiB POST${where}`, rounds: 5 };
     yield* comparing(post, serversOf(app), perCpuSecond(POST_JSON));
   }
   for (const [inFlight, must, aim] of [

@@ -38,7 +38,7 @@ export default async function* serverHono() {
             headline: isGet && way === 'light' && runtime === node,
             unit: 'requests per CPU-second',
             better: 'higher',
-            rounds: isGet ? 5 : 3,
+            rounds: isGet ? 9 : 5,
             targets: isGet ? targets : undefined,
           },
           { Wirelathe: app(way), [ADAPTER]: app('adapter'), ...others(app, isGet) },

@@ -71,7 +71,7 @@ export default async function* server() {
     'Bun.serve': { must: 0.95, aim: 1.05 },
     nginx: { aim: 0.95 },
   };
-  yield* comparing({ ...row('Hello', helloTargets), rounds: 9 }, all, perCpuSecond());
+  yield* comparing({ ...row('Hello', helloTargets), rounds: 13 }, all, perCpuSecond());
   yield* comparing(
     { ...row('Hello, 16 pipelined', { 'node:http': { must: 8, aim: 20 } }), rounds: 3 },
     all,
