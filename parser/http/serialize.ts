@@ -79,7 +79,7 @@ function textOf(value: unknown): unknown {
 }
 
 /** Checks a field, and returns its value as a string. */
-function checkField(name: string, value: unknown): string {
+export function checkField(name: string, value: unknown): string {
   if (typeof name !== 'string' || !isToken(name)) throw refusal('A field name', name, isToken);
   const text = typeof value === 'string' ? value : textOf(value);
   if (typeof text === 'string' && isText(text)) return text;
@@ -98,35 +98,46 @@ function splitLine(line: string): [string, string] {
   return [line.slice(0, colon), trimBlanks(line, colon + 1)];
 }
 
-function addField(pairs: [string, string][], name: string, value: unknown): void {
-  if (value !== undefined) pairs.push([name, checkField(name, value)]);
+/** Checks a field, and gives it in the form that the caller keeps. */
+type FieldMaker<T> = (name: string, value: unknown) => T;
+
+function addFields<T>(fields: T[], name: string, value: unknown, make: FieldMaker<T>): void {
+  if (Array.isArray(value)) {
+    for (const each of value) if (each !== undefined) fields.push(make(name, each));
+  } else if (value !== undefined) {
+    fields.push(make(name, value));
+  }
 }
 
-function addFields(pairs: [string, string][], name: string, value: unknown): void {
-  if (!Array.isArray(value)) addField(pairs, name, value);
-  else for (const each of value) addField(pairs, name, each);
-}
-
-/** The fields of `init` as new, validated pairs, in the order and case given. */
-export function headerPairs(init: HeadersInit): [string, string][] {
+/** What `make` gives for each field of `init`, in the order given. */
+export function mapFields<T>(init: HeadersInit, make: FieldMaker<T>): T[] {
   if (typeof init === 'string') {
-    return headerPairs(init.split(/\r?\n/).filter(Boolean).map(splitLine));
+    return mapFields(init.split(/\r?\n/).filter(Boolean).map(splitLine), make);
   }
   if (typeof init !== 'object' || init === null) {
     throw wrongValue('headers', 'an object, a list of pairs or a string', init);
   }
-  const pairs: [string, string][] = [];
+  const fields: T[] = [];
   if (Symbol.iterator in init) {
     for (const pair of init) {
       if (!Array.isArray(pair) || pair.length !== 2) {
         throw invalidArgument('Each entry of headers must be a [name, value] pair');
       }
-      addFields(pairs, pair[0], pair[1]);
+      addFields(fields, pair[0], pair[1], make);
     }
   } else {
-    for (const name of Object.keys(init)) addFields(pairs, name, init[name]);
+    for (const name of Object.keys(init)) addFields(fields, name, init[name], make);
   }
-  return pairs;
+  return fields;
+}
+
+function pairOf(name: string, value: unknown): [string, string] {
+  return [name, checkField(name, value)];
+}
+
+/** The fields of `init` as new, validated pairs, in the order and case given. */
+export function headerPairs(init: HeadersInit): [string, string][] {
+  return mapFields(init, pairOf);
 }
 
 /** Field lines and the empty line that ends them. */

@@ -7,12 +7,12 @@ import {
   checkStatus,
   fieldLine,
   type HeadersInit,
-  headerPairs,
 } from '../../../parser/http/serialize.js';
 import { hasToken } from '../../../parser/http/tokens.js';
 import type { OptionNames } from '../../io/arguments.js';
 import { Timer } from '../../io/clock.js';
 import { faultOf } from '../faults.js';
+import { over, type ReplyField, type ReplyFields, replyFields, without } from './reply-fields.js';
 
 /** What every way to reply takes. */
 export interface SendOptions {
@@ -36,28 +36,20 @@ export const SEND_NAMES: OptionNames<SendOptions> = {
   noCache: true,
 };
 
-/** Fields that have been checked. */
-export type Pairs = readonly [name: string, value: string][];
-
 export const TEXT_TYPE = 'Content-Type: text/plain; charset=utf-8\r\n';
 export const JSON_TYPE = 'Content-Type: application/json\r\n';
 export const BYTES_TYPE = 'Content-Type: application/octet-stream\r\n';
 
 const OK_LINE = 'HTTP/1.1 200 OK\r\n';
-/** Of the names that `#add` looks for. Lowering every name's case shows in profiles. */
-const OWN_NAME_LENGTHS = [4, 10, 12, 14, 17];
 /** The heads of plain replies are kept for bodies smaller than this. */
 const KEPT_SIZES = 1024;
-const NO_PAIRS: Pairs = [];
+const NO_FIELDS: ReplyFields = [];
 /** RFC 9111 §5.2.2, and §5.3 and §5.4 for older caches. */
-const NO_CACHE: Pairs = [
-  ['Cache-Control', 'no-store, no-cache, must-revalidate'],
-  ['Pragma', 'no-cache'],
-  ['Expires', '0'],
-];
-/** RFC 9110 §8: these describe one body, and would be false of any other. */
-const ABOUT_BODY =
-  /^(content-(type|length|encoding|language|location|range|disposition)|etag|last-modified)$/i;
+const NO_CACHE = {
+  'Cache-Control': 'no-store, no-cache, must-revalidate',
+  Pragma: 'no-cache',
+  Expires: '0',
+};
 
 /** The Date field (RFC 9110 §6.6.1), and the heads that hold nothing else that changes. */
 class ThisSecond {
@@ -107,15 +99,15 @@ export class ReplyHead {
   /** The caller's own Connection field. */
   connection: string | undefined;
   #lines = '';
-  #pairs = NO_PAIRS;
+  #fields = NO_FIELDS;
   #hasDate = false;
 
   /** Throws INVALID_ARGUMENT for anything that cannot be sent. */
-  constructor(options: SendOptions | undefined, preset?: Pairs) {
+  constructor(options: SendOptions | undefined, preset?: ReplyFields) {
     if (options !== undefined) this.#read(options);
     // An interim head is not the reply that they were set for.
-    if (preset !== undefined && this.status >= 200) this.#pairs = over(this.#pairs, preset);
-    for (const pair of this.#pairs) this.#add(pair[0], pair[1]);
+    if (preset !== undefined && this.status >= 200) this.#fields = over(this.#fields, preset);
+    for (const field of this.#fields) this.#add(field);
     const type = options?.contentType;
     if (type === null) this.typeLine ??= '';
     else if (type !== undefined) this.typeLine = fieldLine('Content-Type', type);
@@ -133,9 +125,7 @@ export class ReplyHead {
 
   /** Adds a field of ours, which needs no check, unless the caller gave it. Returns what holds. */
   offer(name: string, value: string): string {
-    for (const pair of this.#pairs) {
-      if (pair[0].toLowerCase() === name.toLowerCase()) return pair[1];
-    }
+    for (const field of this.#fields) if (field.key === name.toLowerCase()) return field.value;
     this.#lines += `${name}: ${value}\r\n`;
     return value;
   }
@@ -158,15 +148,15 @@ export class ReplyHead {
     const { status, reason, headers } = options;
     if (status !== undefined) this.status = checkStatus(status);
     if (reason !== undefined) this.reason = checkReason(reason);
-    if (headers !== undefined) this.#pairs = headerPairs(headers);
-    if (options.noCache) this.#pairs = over(this.#pairs, NO_CACHE);
+    if (headers !== undefined) this.#fields = replyFields(headers);
+    if (options.noCache) this.#fields = over(this.#fields, replyFields(NO_CACHE));
   }
 
   // Framing is the server's to write, so that a reply can never contradict itself.
-  #add(name: string, value: string): void {
-    switch (OWN_NAME_LENGTHS.includes(name.length) && name.toLowerCase()) {
+  #add({ key, value, line }: ReplyField): void {
+    switch (key) {
       case 'content-type':
-        this.typeLine = `${name}: ${value}\r\n`;
+        this.typeLine = line;
         return;
       case 'content-length':
         if (!/^\d{1,15}$/.test(value) || (this.declaredLength ?? +value) !== +value) {
@@ -183,33 +173,22 @@ export class ReplyHead {
       case 'date':
         this.#hasDate = true;
     }
-    this.#lines += `${name}: ${value}\r\n`;
+    this.#lines += line;
   }
 }
 
 export const PLAIN_HEAD: ReplyHead = new ReplyHead(undefined);
 
-function without(pairs: Pairs, name: string): Pairs {
-  const key = name.toLowerCase();
-  return pairs.filter(([other]) => other.length !== key.length || other.toLowerCase() !== key);
-}
-
-/** `given`, and then those of `defaults` that it does not name. */
-function over(given: Pairs, defaults: Pairs): Pairs {
-  return given.concat(given.reduce((rest, [name]) => without(rest, name), defaults));
-}
-
-/** `pairs` with this field in place of any of its name. Throws if it cannot be sent. */
-export function withField(pairs: Pairs | undefined, name: string, value: string | string[]): Pairs {
-  const added = headerPairs([[name, value as string]]);
+/** `fields` with this one in place of any of its name. Throws if it cannot be sent. */
+export function withField(
+  fields: ReplyFields | undefined,
+  name: string,
+  value: string | string[],
+): ReplyFields {
+  const added = replyFields([[name, value as string]]);
   // Framing fields have rules of their own, and the server's 500 must not be the one to break them.
   if (/^(content-length|transfer-encoding)$/i.test(name)) new ReplyHead(undefined, added);
-  return pairs === undefined ? added : without(pairs, name).concat(added);
-}
-
-/** Those of `pairs` that still hold when the server answers in the handler's place. */
-export function forOtherBody(pairs: Pairs | undefined): Pairs | undefined {
-  return pairs?.filter(([name]) => !ABOUT_BODY.test(name));
+  return fields === undefined ? added : without(fields, name).concat(added);
 }
 
 /** The status and text that answer `error`. Only a client's own fault is explained to it. */

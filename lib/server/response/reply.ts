@@ -12,10 +12,9 @@ import { handled } from '../../io/wait.js';
 import type { Socket } from '../../socket/socket.js';
 import { blameClient } from '../faults.js';
 import { BodyWriter, type Data, type Framing } from './body-writer.js';
+import { forOtherBody, type ReplyFields } from './reply-fields.js';
 import {
   answerTo,
-  forOtherBody,
-  type Pairs,
   PLAIN_HEAD,
   plainHead,
   ReplyHead,
@@ -59,7 +58,7 @@ export class Reply {
   isTransferring = false;
   #framing: Framing | 'unsent' | 'handed over' = 'unsent';
   /** The fields that `setHeader` gave. */
-  #preset: Pairs | undefined;
+  #preset: ReplyFields | undefined;
   #writer: BodyWriter | undefined;
   #wholeBytes = 0;
   #nextFlush: Promise<void> | undefined;

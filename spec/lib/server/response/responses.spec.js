@@ -51,6 +51,30 @@ test("the caller's status, reason and fields are sent as given", async () => {
   assert.equal((await replyOf((r) => r.send('', { status: 404 }))).reason, 'Not Found');
 });
 
+test('a field that was sent before changes no later one of its name', async () => {
+  const many = Array.from({ length: 200 }, (_, at) => [`X-${at}`, `${at}`]);
+  for (const headers of [
+    [['X-Again', 'one']],
+    [['X-Again', 'one']],
+    [['X-Again', 'two']],
+    [['x-again', 'one']],
+    [['X-Again', 1], ...many],
+    [...many, ['X-Last', 'one'], ['X-Last', 'two']],
+  ]) {
+    const { head } = await replyOf(async (r) => {
+      for (const [name] of [headers[0], headers.at(-1)]) {
+        await fails(() => r.send('', { headers: { [name]: 'a\r\nb: c' } }), 'INVALID_ARGUMENT');
+      }
+      r.send('', { headers });
+    });
+    const sent = head.split('\r\n').filter((line) => /^x-/i.test(line));
+    assert.deepEqual(
+      sent,
+      headers.map((field) => field.join(': ')),
+    );
+  }
+});
+
 test('Date follows the clock', async () => {
   const { client } = await connected(hello);
   const date = async () => (await client.ask('GET', '/')).headers.date;
