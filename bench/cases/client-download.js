@@ -13,6 +13,7 @@ import {
   program,
   scratchFolder,
   startNginx,
+  warmMemory,
 } from '../harness/programs.js';
 
 const MIB = 2 ** 20;
@@ -45,16 +46,6 @@ function check(file) {
   rmSync(file);
 }
 
-/**
- * Fills as much memory as the copy will take, and frees it. A virtual machine may have given idle
- * pages back to its host, and fetching them would cost some rounds more than the download itself.
- * @param {string} file
- */
-function warmUp(file) {
-  for (let index = 0; index < BLOCKS; index++) appendFileSync(file, block);
-  rmSync(file);
-}
-
 export default async function* clientDownload() {
   const folder = scratchFolder();
   const copy = join(folder, 'copy');
@@ -67,7 +58,7 @@ export default async function* clientDownload() {
           appendFileSync(join(folder, 'large'), blockAt(index));
         server = await startNginx(`root ${folder};`);
       }
-      warmUp(copy);
+      warmMemory(folder, BLOCKS);
       const seconds = await download(`http://127.0.0.1:${server.port}/large`);
       check(copy);
       return (BLOCKS * MIB) / 1e6 / seconds;

@@ -15,6 +15,7 @@ import {
   program,
   scratchFolder,
   startServer,
+  warmMemory,
 } from '../harness/programs.js';
 
 const MIB = 2 ** 20;
@@ -46,6 +47,7 @@ function uploadTo(kind) {
     server ??= await startServer(undefined, [node.path, peer('form-server'), kind, input.folder]);
     const url = `http://127.0.0.1:${server.port}/`;
     const flags = ['-sSf', '--noproxy', '*', '-w', ' %{time_total}', '-F', `a=@${input.file}`];
+    warmMemory(input.folder, SIZE / MIB);
     const before = cpuSeconds(server.pid);
     const [path, seconds] = (await output(undefined, [curl.path, ...flags, url])).split(' ');
     const cpu = cpuSeconds(server.pid) - before;
@@ -65,7 +67,6 @@ export default function* comparisons() {
     headline: true,
     unit: 'MiB/s',
     better: 'higher',
-    rounds: 3,
     contenders: {
       Wirelathe: uploadTo('wirelathe'),
       'node:http with busboy': uploadTo('busboy'),

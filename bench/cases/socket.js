@@ -3,7 +3,7 @@
 import assert from 'node:assert/strict';
 import { closeSync, openSync, readSync, rmSync, statSync } from 'node:fs';
 import { join } from 'node:path';
-import { needing, output, program, scratchFolder } from '../harness/programs.js';
+import { needing, output, program, scratchFolder, warmMemory } from '../harness/programs.js';
 import { read, readingRow, startSender } from '../harness/reading.js';
 import { BLOCKS, MIB } from '../inputs/socket.js';
 
@@ -49,9 +49,11 @@ function checkFile(file, blocks) {
 /** @param {number} blocks */
 async function* storeRow(blocks) {
   const sender = await startSender('bytes', blocks);
-  const file = join(scratchFolder(), 'stored');
+  const folder = scratchFolder();
+  const file = join(folder, 'stored');
   /** @param {() => Promise<{ seconds: number, peakMiB?: number }>} store */
   const contender = (store) => async () => {
+    warmMemory(folder, blocks);
     const { seconds, peakMiB } = await store();
     checkFile(file, blocks);
     return { value: (blocks * MIB) / 1e6 / seconds, ...(peakMiB && { peakMiB }) };

@@ -2,7 +2,15 @@
 
 import { execFile, spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { existsSync, mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import {
+  appendFileSync,
+  existsSync,
+  mkdtempSync,
+  readdirSync,
+  readFileSync,
+  rmSync,
+  writeFileSync,
+} from 'node:fs';
 import { availableParallelism, tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { createInterface } from 'node:readline';
@@ -149,6 +157,19 @@ export function scratchFolder() {
   const folder = mkdtempSync(join(existsSync('/dev/shm') ? '/dev/shm' : tmpdir(), 'wirelathe-'));
   folders.push(folder);
   return folder;
+}
+
+/**
+ * Fills as much memory as a round will store in `folder`, and frees it. A virtual machine may have
+ * given idle pages back to its host, and fetching them can cost more than the transfer itself.
+ * @param {string} folder
+ * @param {number} mebibytes
+ */
+export function warmMemory(folder, mebibytes) {
+  const file = join(folder, 'filler');
+  const block = Buffer.alloc(2 ** 20, 1);
+  for (let count = 0; count < mebibytes; count++) appendFileSync(file, block);
+  rmSync(file);
 }
 
 /**
