@@ -116,7 +116,7 @@ class Engine implements ServerContext {
     }
     const wire = wireOf(stream, this.#greeting);
     this.#greeting.delete(wire);
-    const link = new Link(secureTransport(stream, systemSocket(wire)));
+    const link = new Link(secureTransport(stream, systemSocket(wire), true));
     // Not yet: see `Handshake`.
     atTurnEnd(() => this.#admit(link));
   }

@@ -186,7 +186,7 @@ export class Listener implements AsyncIterable<Socket>, AsyncDisposable {
   #admitSecure({ stream, security, resumed }: Secured): void {
     const wire = wireOf(stream, this.#greeting);
     this.#greeting.delete(wire);
-    const socket = new Socket(new Link(secureTransport(stream, wire)), this.#options);
+    const socket = new Socket(new Link(secureTransport(stream, wire, true)), this.#options);
     socket.security = security;
     socket.resumed = resumed;
     // Not yet: see `Handshake`.

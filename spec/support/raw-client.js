@@ -3,6 +3,7 @@
 
 import { once } from 'node:events';
 import net from 'node:net';
+import tls from 'node:tls';
 import { assert, defer } from './harness.js';
 
 /** A request with a Host, and with a Content-Length if it has a body. */
@@ -118,9 +119,12 @@ class RawClient {
 }
 
 /** Connects to `{ port }` on loopback, or to `{ path }`. It never closes until it is told to. */
-export async function rawClient({ port, path }) {
-  const socket = net.connect({ host: '127.0.0.1', port, path, allowHalfOpen: true, noDelay: true });
+export async function rawClient({ port, path, isSecure = false }) {
+  const options = { host: '127.0.0.1', port, path, allowHalfOpen: true, noDelay: true };
+  const socket = isSecure
+    ? tls.connect({ ...options, rejectUnauthorized: false })
+    : net.connect(options);
   defer(() => socket.destroy());
-  await once(socket, 'connect');
+  await once(socket, isSecure ? 'secureConnect' : 'connect');
   return new RawClient(socket);
 }

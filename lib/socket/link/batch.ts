@@ -27,7 +27,11 @@ let isJustChecked = false;
 let isExiting = false;
 
 turnWork.deliver = deliverAll;
-turnWork.send = sendAll;
+turnWork.send = () => {
+  sendAll();
+  // A TLS stream that is resumed gives its bytes outside the poll, perhaps after the delivery.
+  if (arrivals.length > 0) thisTurn();
+};
 process.on('exit', () => {
   isExiting = true;
   sendAll();

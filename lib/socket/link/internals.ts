@@ -142,6 +142,33 @@ class SecureTransport extends DirectTransport {
   }
 }
 
+/** A server's TLS. Its newest chunk waits for the end of the turn, as a plain read does. */
+class AcceptedSecureTransport extends SecureTransport implements Arrival {
+  #waiting: Buffer | undefined;
+  #isDue = false;
+
+  override onChunk(chunk: Buffer): void {
+    this.catchUp();
+    this.#waiting = chunk;
+    if (this.#isDue) return;
+    this.#isDue = true;
+    deliverLater(this, arrivedTo(), 0);
+  }
+
+  deliver(): void {
+    this.#isDue = false;
+    this.catchUp();
+  }
+
+  override catchUp(): void {
+    // A receiver that resumes the stream may bring the next chunk in at once.
+    for (let chunk = this.#waiting; chunk !== undefined; chunk = this.#waiting) {
+      this.#waiting = undefined;
+      this.receiver.onBytes(chunk);
+    }
+  }
+}
+
 /** Plain TCP or a Unix socket. */
 class PlainTransport extends DirectTransport implements Arrival {
   #readsWaiting = 0;
@@ -225,9 +252,13 @@ export function outgoingSocket(): [net.Socket, () => Transport] {
 }
 
 /** The transport of a TLS socket, whose handshake is done. */
-export function secureTransport(stream: Duplex, wire: net.Socket | undefined): Transport {
-  const isDirect = internalsAllowed() && !isDialingPatched();
-  return isDirect ? new SecureTransport(stream, wire) : new Transport(stream, wire);
+export function secureTransport(
+  stream: Duplex,
+  wire: net.Socket | undefined,
+  isAccepted = false,
+): Transport {
+  if (!internalsAllowed() || isDialingPatched()) return new Transport(stream, wire);
+  return new (isAccepted ? AcceptedSecureTransport : SecureTransport)(stream, wire);
 }
 
 /** Gives `accept` each connection of a plain server that is listening, with `options` applied. */

@@ -25,9 +25,9 @@ export const TRANSPORT: unique symbol = Symbol('wirelathe.transport');
 export type Carried = Duplex & { [TRANSPORT]: Transport };
 
 function onData(this: Carried, chunk: unknown): void {
-  const { receiver } = this[TRANSPORT];
-  if (Buffer.isBuffer(chunk)) receiver.onBytes(chunk);
-  else if (isBytes(chunk)) receiver.onBytes(Buffer.from(chunk));
+  const transport = this[TRANSPORT];
+  if (Buffer.isBuffer(chunk)) transport.onChunk(chunk);
+  else if (isBytes(chunk)) transport.onChunk(Buffer.from(chunk));
   else this.destroy(invalidArgument('The Duplex must give bytes'));
 }
 
@@ -81,6 +81,11 @@ export class Transport {
   /** Gives the stream up, so that TLS can take it over. It still reports errors and its close. */
   detach(): void {
     this.stream.off('data', onData).off('end', onEnd).pause();
+  }
+
+  /** The stream has given `chunk`. */
+  onChunk(chunk: Buffer): void {
+    this.receiver.onBytes(chunk);
   }
 
   /** Delivers the bytes that have been read but are waiting for the end of the turn. */
@@ -159,7 +164,6 @@ export class Transport {
 
   onClose(error?: unknown): void {
     if (this.#closed) return;
-    this.catchUp();
     // A failed stream may still hold bytes that arrived while it was paused.
     if (this.stream.readableLength > 0) {
       this.stream.off('data', onData);
@@ -167,6 +171,7 @@ export class Transport {
         onData.call(this.stream as Carried, chunk);
       }
     }
+    this.catchUp();
     this.#closed = true;
     this.stream.destroy();
     this.receiver.onClose(error);

@@ -52,9 +52,9 @@ for (const path of ['/send', '/large', '/end', '/pieces']) {
 }
 
 /** Its handlers block until the test has seen their bytes and made a file, or for 10 s. */
-async function blocking() {
+async function blocking(tls) {
   const folder = tempDir();
-  const work = async ({ serve, block, blockUntil, say }, folder) => {
+  const work = async ({ serve, block, blockUntil, say }, { folder, tls }) => {
     const seen = (name) => say(blockUntil(`${folder}/${name}`));
     const routes = {
       '/accepted': (response) => [response.send('202', { status: 202 }), seen('a')],
@@ -71,10 +71,10 @@ async function blocking() {
         }
       },
     };
-    say((await serve({}, ({ path }, response) => void routes[path](response))).port);
+    say((await serve({ tls }, ({ path }, response) => void routes[path](response))).port);
   };
-  const child = inChild(work, folder);
-  const client = await rawClient({ port: await child.heard() });
+  const child = inChild(work, { folder, tls });
+  const client = await rawClient({ port: await child.heard(), isSecure: tls !== undefined });
   const arrivesFirst = async (mark, name = 'a') => {
     await client.readUntil(mark);
     writeFileSync(join(folder, name), '');
@@ -90,6 +90,12 @@ for (const path of ['/accepted', '/later', '/hints', '/flush', '/upgrade']) {
     await arrivesFirst('\r\n\r\n');
   });
 }
+
+test("a lone request's reply does not wait for synchronous work over TLS", async () => {
+  const { client, arrivesFirst } = await blocking((await certificates()).server);
+  client.send(get('/accepted'));
+  await arrivesFirst('\r\n\r\n');
+});
 
 test('an awaited write or end has reached the operating system', async () => {
   const { client, arrivesFirst } = await blocking();

@@ -5,7 +5,7 @@ import { existsSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { listen, openDatagram } from 'wirelathe/socket';
 import { certificates } from '../../support/certificates.js';
-import { assert, fails, suite, tempDir } from '../../support/harness.js';
+import { assert, fails, sleep, suite, tempDir, until } from '../../support/harness.js';
 import { start } from '../../support/programs.js';
 import { dial, listening, owned, withPublicApi } from '../../support/transports.js';
 
@@ -172,6 +172,23 @@ test('says why it cannot listen', async () => {
   ]) {
     await fails(listen(options), 'INVALID_ARGUMENT');
   }
+});
+
+test("TLS bytes that were held back arrive when another socket's read asks for them", async () => {
+  const listener = await listening({ tls: (await certificates()).server });
+  const pair = async () => [
+    await dial(listener, { tls: { insecure: true } }),
+    owned(await listener.accept()),
+  ];
+  const [sender, full] = await pair();
+  const [waker, woken] = await pair();
+  await sender.write(Buffer.alloc(64 * 1024));
+  await until(() => full.buffered === 64 * 1024);
+  await sender.write('last');
+  await sleep(50);
+  const reading = woken.read().then(() => full.readExactly(64 * 1024 + 4, { timeoutMs: 2000 }));
+  await waker.write('now');
+  assert.equal(`${(await reading).subarray(-4)}`, 'last');
 });
 
 test.run();
