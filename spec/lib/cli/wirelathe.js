@@ -39,7 +39,9 @@ export async function site(handler, options = {}) {
 /** Asserts that it fails with one line on stderr and nothing on stdout. */
 export async function refuses(args, status, message) {
   const result = await wirelathe(args);
-  assert.match(result.stderr, /^wirelathe: .+\n$/);
-  assert.match(result.stderr, message);
+  // Node prints this if a worker is stopped while it writes the specs' coverage.
+  const stderr = result.stderr.replace(/^Failed to .* coverage profile .*\n/gm, '');
+  assert.match(stderr, /^wirelathe: .+\n$/);
+  assert.match(stderr, message);
   assert.deepEqual([result.status, result.stdout], [status, '']);
 }
