@@ -15,13 +15,17 @@ export const UTF_8: Charset = { name: 'utf-8', decode: (bytes) => bytes.toString
 /** The characters of windows-1252 for the bytes 0x80 to 0x9F, where it differs from latin1. */
 const WINDOWS_1252 = '€\x81‚ƒ„…†‡ˆ‰Š‹Œ\x8dŽ\x8f\x90‘’“”•–—˜™š›œ\x9džŸ';
 
+/** Bytes that Node 20 misreads, and what browsers make of them. */
+const MISREAD: Record<string, Record<number, string>> = {
+  'koi8-u': { 174: 'ў', 190: 'Ў' },
+  'windows-1255': { 202: '\u05ba' },
+};
+
 /** Node's own tables for these lack characters that browsers have, so iconv-lite reads them. */
 const ICONV_NAMES: Record<string, string> = {
   big5: 'big5hkscs',
   'euc-jp': 'eucjp',
   'euc-kr': 'cp949',
-  gbk: 'gb18030',
-  shift_jis: 'shiftjis',
 };
 
 /** Only known labels are kept, and only so many: senders choose them. */
@@ -52,8 +56,26 @@ function ofBrowsers(label: string): Charset | undefined {
   if (name === 'utf-8') return UTF_8;
   // Some releases of Node decode this one as plain latin1.
   if (name === 'windows-1252') return singleByte(name, /[\x80-\x9f]/g, inWindows1252);
+  // The Encoding Standard §10.1.1: the one is decoded as the other.
+  if (name === 'gbk') return ofBrowsers('gb18030');
   if (name in ICONV_NAMES) return ofIconv(ICONV_NAMES[name], name);
-  return { name, decode: (bytes) => decoder.decode(bytes) };
+  const nodes: Charset = { name, decode: (bytes) => decoder.decode(bytes) };
+  if (name in MISREAD) return mended(nodes, MISREAD[name]);
+  return name === 'shift_jis' || name === 'ibm866' ? unswapped(nodes) : nodes;
+}
+
+function mended({ name, decode }: Charset, rights: Record<number, string>): Charset {
+  const table = Array.from({ length: 256 }, (_, byte) => rights[byte] ?? decode(Buffer.of(byte)));
+  return singleByte(name, /[\x80-\xff]/g, (byte) => table[byte.charCodeAt(0)]);
+}
+
+/** IBM's tables, which Node uses, exchange three control characters. */
+function unswapped({ name, decode }: Charset): Charset {
+  const controls = '\x1a\x1c\x7f';
+  const swapped = decode(Buffer.from(controls));
+  const any = new RegExp(`[${controls}]`, 'g');
+  const back = (control: string): string => controls[swapped.indexOf(control)];
+  return { name, decode: (bytes) => decode(bytes).replace(any, back) };
 }
 
 function ofIconv(label: string, name = label): Charset | undefined {
@@ -86,6 +108,6 @@ export function isDamaged(text: string, bytes: Buffer, charset: Charset): boolea
   if (charset === UTF_8) return !isUtf8(bytes);
   // The charsets that span all of Unicode can also spell U+FFFD itself.
   if (!/^(?:utf|gb)/.test(charset.name)) return true;
-  const codec = codecFor(charset.name === 'gbk' ? 'gb18030' : charset.name);
+  const codec = codecFor(charset.name);
   return !codec.encode(text).equals(bytes);
 }

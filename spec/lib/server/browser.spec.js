@@ -2,26 +2,12 @@
 
 import { randomBytes } from 'node:crypto';
 import { readFileSync } from 'node:fs';
-import { assert, defer, program, suite } from '../../support/harness.js';
+import { chromium, newPage } from '../../support/browser.js';
+import { assert, suite } from '../../support/harness.js';
 import { namesIn, servedFolder, startServer } from './support.js';
 
-const chromium = program('chromium');
 const test = suite('server: Chromium', { needs: [chromium], timeoutMs: 90_000 });
 const OPTIONS = { uploads: true, listing: true };
-
-async function newPage() {
-  const browser = await (await import('playwright-core')).chromium.launch({
-    executablePath: chromium.path,
-    args: [
-      ...['--disable-gpu', '--disable-quic', '--no-first-run', '--no-proxy-server'],
-      ...['--disable-background-networking', '--disable-component-update', '--disable-sync'],
-      // Names under .test lead to loopback, and no other name is looked up.
-      '--host-resolver-rules=MAP *.test 127.0.0.1, MAP * ~NOTFOUND, EXCLUDE 127.0.0.1',
-    ],
-  });
-  defer(() => browser.close());
-  return browser.newPage({ viewport: { width: 900, height: 560 } });
-}
 
 /** Submits the page's form with these files, and gives the status of the answer. */
 async function upload(page, files) {
