@@ -9,6 +9,7 @@ import type { Handlers, RequestHead } from '../../parser/http/types.js';
 import { faultInHead } from '../body/check-head.js';
 import { ignore } from '../io/wait.js';
 import { beforeHandler } from '../socket/link/batch.js';
+import { checkRequestLine, checkTrailers } from './checks.js';
 import type { MessageClasses } from './classes.js';
 import { Deadline } from './deadline.js';
 import { type ClientError, guarded, parseError, requestTimeoutError } from './errors.js';
@@ -18,7 +19,6 @@ import type { Protocol, StandIn } from './stand-in.js';
 
 /** With this many requests unanswered, further ones wait unparsed. */
 const MAX_PIPELINED = 32;
-const METHODS = new Set(http.METHODS);
 const NO_BYTES = new Uint8Array(0);
 
 /** What a connection needs from its server. */
@@ -98,8 +98,7 @@ export class Connection implements Handlers<RequestHead>, Protocol {
   }
 
   onHead(head: RequestHead): void {
-    // Routers look methods up in plain objects, and count on Node to have refused strange ones.
-    if (!METHODS.has(head.method)) throw new WireError('INVALID_METHOD', 'Unknown method');
+    checkRequestLine(head);
     const fault = faultInHead(head, false);
     if (fault?.code === 'INVALID_TARGET') throw new WireError(fault.code, fault.message);
     if (this.#isKeptAlive) this.#standIn.setTimeout(this.#server.timeout || 0);
@@ -121,6 +120,7 @@ export class Connection implements Handlers<RequestHead>, Protocol {
   }
 
   onEnd(trailers: Fields): void {
+    if (trailers.size > 0) checkTrailers(trailers);
     const exchange = this.#incoming;
     this.#incoming = undefined;
     this.#deadline.clear();

@@ -13,7 +13,14 @@ const ADDRESSES = ['remote', 'local'].flatMap((end) => [
   `${end}Family`,
 ]);
 const SETTERS = ['setNoDelay', 'setKeepAlive', 'setTypeOfService', 'ref', 'unref'];
-const TLS_FACTS = ['encrypted', 'authorized', 'authorizationError', 'alpnProtocol', 'servername'];
+const TLS_FACTS = [
+  'encrypted',
+  'secureConnecting',
+  'authorized',
+  'authorizationError',
+  'alpnProtocol',
+  'servername',
+];
 
 type Members = Record<string, (...args: unknown[]) => unknown>;
 
@@ -65,6 +72,10 @@ export class NetFace extends Duplex {
 
   get bytesWritten(): number {
     return this.#link.outbox.accepted;
+  }
+
+  get bufferSize(): number {
+    return this.writableLength;
   }
 
   get connecting(): boolean {

@@ -152,6 +152,18 @@ const BAD = {
   'an unknown method': ['BREW / HTTP/1.1\r\nHost: h\r\n\r\n', 'INVALID_METHOD'],
   'a TLS hello': ['\x16\x03\x01\x02\x00', 'INVALID_METHOD'],
   'a target that is no path': [get('?'), 'INVALID_URL'],
+  'a path in raw UTF-8': [get('/caf\xc3\xa9'), 'INVALID_URL'],
+  'a query in raw latin1': [get('/?q=\xe9'), 'INVALID_URL'],
+  'a backslash in the host of a whole URL': [get('http://a\\@b/'), 'INVALID_URL'],
+  'a brace in the host of CONNECT': ['CONNECT a{b:1 HTTP/1.1\r\n\r\n', 'INVALID_URL'],
+  'a length in the trailers': [
+    `${CHUNKED}0\r\nContent-Length: 1\r\n\r\n`,
+    'INVALID_CONTENT_LENGTH',
+  ],
+  'a coding in the trailers': [
+    `${CHUNKED}0\r\nTransfer-Encoding: chunked\r\n\r\n`,
+    'INVALID_TRANSFER_ENCODING',
+  ],
   'a bad version': ['GET / HTTP/1.x\r\n\r\n', 'INVALID_VERSION'],
   'a space before a colon': [get('/', { 'A ': 'b' }), 'INVALID_HEADER_TOKEN'],
   'a signed length': [get('/', { 'Content-Length': '+1' }), 'INVALID_CONTENT_LENGTH'],
@@ -168,6 +180,13 @@ for (const [name, [request, code, status = 400]] of Object.entries(BAD)) {
     shows: new RegExp(`^HTTP/1.1 ${status}.*clientError HPE_${code}`, 's'),
   });
 }
+
+same('the path and query of a whole URL may hold what its host may not', {
+  app: echoUrl,
+  client: untilEnd(get('http://h/a|b?c={d}', { Connection: 'close' })),
+  byEmitter: true,
+  shows: /^HTTP\/1.1 200.*http:\/\/h\/a\|b\?c=\{d\}/s,
+});
 
 same('maxHeaderSize', {
   options: { maxHeaderSize: 100_000 },
@@ -283,7 +302,7 @@ same('the socket has what a net.Socket has', {
       ],
     };
     const names =
-      'remoteAddress remoteFamily localAddress localFamily encrypted authorized alpnProtocol servername readable writable destroyed connecting pending readyState timeout bytesRead';
+      'remoteAddress remoteFamily localAddress localFamily encrypted authorized alpnProtocol servername readable writable destroyed connecting pending readyState timeout bufferSize secureConnecting bytesRead';
     for (const name of names.split(' ')) facts[name] = socket[name];
     res.end(JSON.stringify(facts), () => log(`written ${socket.bytesWritten}`));
   },
