@@ -223,6 +223,8 @@ function eagerMaker(): (source: ServerRequest) => Request {
       return new Request(Request.prototype.clone.call(this), { signal: this.signal });
     }
   }
+  // Some libraries tell a Request by the name of its class.
+  Object.defineProperty(EagerRequest, 'name', { value: 'Request' });
   standIn(EagerRequest, Request, (request) => request, EagerRequest.takeBody);
   return (source) => new EagerRequest(source) as unknown as Request;
 }

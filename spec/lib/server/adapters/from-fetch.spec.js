@@ -135,6 +135,7 @@ test('the signal fires when the client leaves, in clones too', async () => {
   let signals;
   const { client, server } = await serving(async (request) => {
     assert.ok(request instanceof Request);
+    assert.equal(request.constructor.name, 'Request');
     signals = [request.signal, request.clone().signal];
     await aborted(signals[1]);
     return new Response('late');
