@@ -58,6 +58,7 @@ export const SESSION_FLAGS = {
   disable: { short: 'q', help: '' },
   basic: { help: '' },
   'tcp-nodelay': { help: '' },
+  'no-keepalive': { help: '' },
   'ssl-no-revoke': { help: '' },
   'tlsv1.2': { aliases: ['tlsv1', 'tlsv1.0', 'tlsv1.1'], help: '' },
 } as const;
@@ -207,6 +208,7 @@ function fieldsOf(
   );
   const implied = [...defaults];
   if (agent !== undefined) implied.push(`User-Agent: ${agent}`);
+  if (referer?.endsWith(';auto')) throw new UsageError("--referer does not take curl's ;auto");
   if (referer !== undefined) implied.push(`Referer: ${referer}`);
   const all = [...implied.filter((text) => !typed.map(nameOf).includes(nameOf(text))), ...typed];
   const inline = cookie.filter(isInline);

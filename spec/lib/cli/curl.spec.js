@@ -64,6 +64,7 @@ async function same(ours, theirs, path, input = BYTES) {
 
 for (const [path, ...flags] of [
   ['/moved', '-fsSL', '--compressed', '-g', '-N', '--http1.1', '--tlsv1.2', '--no-progress-meter'],
+  ['/moved', '-L', '--no-keepalive', '--tcp-nodelay'],
   ['/moved', '-i'],
   ['/moved', '-I'],
   ['/moved', '-io', 'out'],

@@ -38,6 +38,7 @@ const mistakes = [
   [['get', '127.0.0.1:1', '-u', 'name'], /user:password/],
   [['get', '127.0.0.1:1', '-H', 'Name'], /Name: value/],
   [['get', '127.0.0.1:1', '-H', 'Accept:'], /take away only/],
+  [['get', '127.0.0.1:1', '-e', 'a;auto'], /;auto/],
   [['get', '127.0.0.1:1', '--head=1'], /does not take/],
   [['get', '127.0.0.1:1/a/', '-O'], /ends in a file name/],
   [['get', '127.0.0.1:1', '-I', '-d', 'a'], /sends no body/],
