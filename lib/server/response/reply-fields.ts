@@ -26,6 +26,18 @@ const ABOUT_BODY =
 const recent = new Map<string, ReplyField>();
 const forgetting = new Timer({ onTimeout: () => recent.clear() });
 
+/** RFC 9111 §5.2.2, and §5.3 and §5.4 for older caches. */
+export const NO_CACHE: ReplyFields = [
+  lasting('Cache-Control', 'no-store, no-cache, must-revalidate'),
+  lasting('Pragma', 'no-cache'),
+  lasting('Expires', '0'),
+];
+
+/** `join` makes one flat string. A sum is a tree, which every write would walk again. */
+function lasting(name: string, value: string): ReplyField {
+  return { key: name.toLowerCase(), value, line: [name, ': ', value, '\r\n'].join('') };
+}
+
 function fieldOf(name: string, given: unknown): ReplyField {
   const known = recent.get(name);
   if (known !== undefined && known.value === given) return known;
@@ -33,8 +45,7 @@ function fieldOf(name: string, given: unknown): ReplyField {
   if (known !== undefined || recent.size === KEPT_NAMES) {
     return { key: known?.key ?? name.toLowerCase(), value, line: `${name}: ${value}\r\n` };
   }
-  // `join` makes one flat string. A sum is a tree, which every write would walk again.
-  const field = { key: name.toLowerCase(), value, line: [name, ': ', value, '\r\n'].join('') };
+  const field = lasting(name, value);
   if (recent.set(name, field).size === 1) forgetting.start(KEPT_MS);
   return field;
 }

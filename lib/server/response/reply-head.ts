@@ -12,7 +12,14 @@ import { hasToken } from '../../../parser/http/tokens.js';
 import type { OptionNames } from '../../io/arguments.js';
 import { Timer } from '../../io/clock.js';
 import { faultOf } from '../faults.js';
-import { over, type ReplyField, type ReplyFields, replyFields, without } from './reply-fields.js';
+import {
+  NO_CACHE,
+  over,
+  type ReplyField,
+  type ReplyFields,
+  replyFields,
+  without,
+} from './reply-fields.js';
 
 /** What every way to reply takes. */
 export interface SendOptions {
@@ -44,12 +51,6 @@ const OK_LINE = 'HTTP/1.1 200 OK\r\n';
 /** The heads of plain replies are kept for bodies smaller than this. */
 const KEPT_SIZES = 1024;
 const NO_FIELDS: ReplyFields = [];
-/** RFC 9111 §5.2.2, and §5.3 and §5.4 for older caches. */
-const NO_CACHE = {
-  'Cache-Control': 'no-store, no-cache, must-revalidate',
-  Pragma: 'no-cache',
-  Expires: '0',
-};
 
 /** The Date field (RFC 9110 §6.6.1), and the heads that hold nothing else that changes. */
 class ThisSecond {
@@ -125,7 +126,8 @@ export class ReplyHead {
 
   /** Adds a field of ours, which needs no check, unless the caller gave it. Returns what holds. */
   offer(name: string, value: string): string {
-    for (const field of this.#fields) if (field.key === name.toLowerCase()) return field.value;
+    const key = name.toLowerCase();
+    for (const field of this.#fields) if (field.key === key) return field.value;
     this.#lines += `${name}: ${value}\r\n`;
     return value;
   }
@@ -149,7 +151,7 @@ export class ReplyHead {
     if (status !== undefined) this.status = checkStatus(status);
     if (reason !== undefined) this.reason = checkReason(reason);
     if (headers !== undefined) this.#fields = replyFields(headers);
-    if (options.noCache) this.#fields = over(this.#fields, replyFields(NO_CACHE));
+    if (options.noCache) this.#fields = over(this.#fields, NO_CACHE);
   }
 
   // Framing is the server's to write, so that a reply can never contradict itself.
