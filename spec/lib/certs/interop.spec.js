@@ -4,6 +4,7 @@ import { writeFileSync } from 'node:fs';
 import https from 'node:https';
 import { join } from 'node:path';
 import { text } from 'node:stream/consumers';
+import { chromium } from '../../support/browser.js';
 import { certificates, pemFiles } from '../../support/certificates.js';
 import { assert, defer, program, suite, tempDir } from '../../support/harness.js';
 import { freePort, run, start } from '../../support/programs.js';
@@ -12,7 +13,6 @@ const test = suite('certificates with other programs', { timeoutMs: 90_000 });
 const curl = program('curl');
 const python = program('python3');
 const nginx = program('nginx', 'nginx-light');
-const chromium = program('chromium');
 
 /** A node:https server that answers with the name of its verified client. Returns its URL. */
 async function serve(requestCert = true) {
