@@ -11,7 +11,7 @@ const ENTRIES = {
   index: 'dist/lib/index.js',
   parser: 'dist/parser/index.js',
   socket: 'dist/lib/socket/index.js',
-  form: 'dist/lib/body/index.js',
+  form: 'dist/lib/http/form/index.js',
   client: 'dist/lib/client/index.js',
   server: 'dist/lib/server/index.js',
   node: 'dist/lib/node/index.js',
@@ -30,7 +30,7 @@ function layerOf(file) {
   const path = relative(join(root, 'dist'), file).replaceAll('\\', '/');
   if (path.endsWith('index.js')) return undefined;
   const [, layer] =
-    /^(?:lib\/)?(parser|io|socket|body|client|server|load|certs)\//.exec(path) ?? [];
+    /^(?:lib\/)?(parser|io|socket|http|client|server|load|certs)\//.exec(path) ?? [];
   return layer === 'io' ? 'socket' : layer;
 }
 

@@ -9,7 +9,7 @@ const LAYERS = [
   ['lib/cli/'],
   ['lib/index.ts'],
   ['lib/client/', 'lib/server/', 'lib/node/', 'lib/load/', 'lib/certs/'],
-  ['lib/body/'],
+  ['lib/http/'],
   ['lib/socket/'],
   ['lib/io/'],
   ['parser/index.ts'],

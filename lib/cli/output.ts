@@ -2,7 +2,7 @@
 
 import { once } from 'node:events';
 import type { Hop, ResponseInfo } from '../index.js';
-import { FileSink } from '../io/file-sink.js';
+import { FileSink } from '../io/files/sink.js';
 import type { Values } from './command.js';
 
 export const OUTPUT_FLAGS = {

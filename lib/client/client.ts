@@ -1,8 +1,8 @@
 // The public face of the client: `request`, `stream`, `upgrade`, and helpers of a few lines each.
 
 import { invalidArgument, isBytes, typeName, wrongValue } from '../../parser/errors.js';
-import { Form } from '../body/form.js';
-import { BINARY_TYPE } from '../body/media-type.js';
+import { Form } from '../http/form/form.js';
+import { BINARY_TYPE } from '../http/text/media-type.js';
 import type { Binary } from '../io/arguments.js';
 import type { Socket } from '../socket/socket.js';
 import { fetchWith } from './adapters/fetch.js';

@@ -3,7 +3,7 @@
 // wirelathe/client
 
 export { type ErrorCode, WireError } from '../../parser/errors.js';
-export type { Progress } from '../io/progress.js';
+export type { Progress } from '../io/loop/progress.js';
 export { HttpClient, type IntoOptions, type PostFileOptions, submitRequest } from './client.js';
 export type { ClientRequestEvent } from './connections/diagnostics.js';
 export {

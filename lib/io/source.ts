@@ -3,7 +3,7 @@
 import type { Readable } from 'node:stream';
 import { callbackError, invalidArgument, typeName, WireError } from '../../parser/errors.js';
 import { type Binary, bytesOf, isBinary } from './arguments.js';
-import { ignore } from './wait.js';
+import { ignore } from './loop/wait.js';
 
 /** Bytes to send. A function is called for each attempt, so it can be sent more than once. */
 export type Source =

@@ -3,8 +3,8 @@
 import type { WireError } from '../../parser/errors.js';
 import { ResponseParser } from '../../parser/http/response.js';
 import type { ResponseHead } from '../../parser/http/types.js';
-import { now, Timer } from '../io/clock.js';
-import { delay } from '../io/delay.js';
+import { now, Timer } from '../io/loop/clock.js';
+import { delay } from '../io/loop/delay.js';
 import { connect } from '../socket/connect.js';
 import type { Socket } from '../socket/socket.js';
 import { record } from './histogram.js';

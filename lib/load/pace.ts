@@ -1,7 +1,7 @@
 // Hands requests to the lanes in turn as they fall due, and tells idle lanes of the end.
 
-import { now, Timer } from '../io/clock.js';
-import { atTurnEnd } from '../io/loop.js';
+import { now, Timer } from '../io/loop/clock.js';
+import { atTurnEnd } from '../io/loop/loop.js';
 import type { Lane } from './lane.js';
 import type { Schedule } from './schedule.js';
 

@@ -1,8 +1,8 @@
 // Checks the options of a load run, and puts them in the form that the run uses.
 
 import { callbackError, invalidArgument, wrongValue } from '../../parser/errors.js';
-import { Context } from '../io/context.js';
-import { checkWait, DEFAULT_TIMEOUT_MS, durationOption, ignore } from '../io/wait.js';
+import { Context } from '../io/loop/context.js';
+import { checkWait, DEFAULT_TIMEOUT_MS, durationOption, ignore } from '../io/loop/wait.js';
 import type { ConnectOptions } from '../socket/connect.js';
 import { type Message, Messages } from './messages.js';
 import { checkOptions, type LoadOptions, type LoadResponse } from './options.js';

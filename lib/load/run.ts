@@ -1,8 +1,8 @@
 // One load run, or one thread's share of it: connects, warms up, and then measures.
 
-import { now, Timer } from '../io/clock.js';
-import { keepingAlive } from '../io/loop.js';
-import { unwatchSignal, watchSignal } from '../io/wait.js';
+import { now, Timer } from '../io/loop/clock.js';
+import { keepingAlive } from '../io/loop/loop.js';
+import { unwatchSignal, watchSignal } from '../io/loop/wait.js';
 import { connect } from '../socket/connect.js';
 import type { Socket } from '../socket/socket.js';
 import { record } from './histogram.js';

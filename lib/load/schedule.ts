@@ -1,6 +1,6 @@
 // Says when each request of a warm-up or a measurement is due.
 
-import { now } from '../io/clock.js';
+import { now } from '../io/loop/clock.js';
 import type { Plan } from './plan.js';
 
 export class Schedule {

@@ -6,8 +6,8 @@ import { WireError } from '../../parser/errors.js';
 import { type Fields, NO_FIELDS } from '../../parser/http/fields.js';
 import { RequestParser } from '../../parser/http/request.js';
 import type { Handlers, RequestHead } from '../../parser/http/types.js';
-import { faultInHead } from '../body/check-head.js';
-import { ignore } from '../io/wait.js';
+import { faultInHead } from '../http/request-rules.js';
+import { ignore } from '../io/loop/wait.js';
 import { beforeHandler } from '../socket/link/batch.js';
 import { checkRequestLine, checkTrailers } from './checks.js';
 import type { MessageClasses } from './classes.js';
@@ -15,7 +15,7 @@ import { Deadline } from './deadline.js';
 import { type ClientError, guarded, parseError, requestTimeoutError } from './errors.js';
 import { Exchange, endRequest, requestOf } from './exchange.js';
 import { closeInSilence, type Request, type Server } from './internals.js';
-import type { Protocol, StandIn } from './stand-in.js';
+import type { Protocol, StandIn } from './socket.js';
 
 /** With this many requests unanswered, further ones wait unparsed. */
 const MAX_PIPELINED = 32;

@@ -1,7 +1,7 @@
 // What a connection is waiting for from its client, and for how long. Silence is the socket's affair.
 
 import type http from 'node:http';
-import { now, Timer } from '../io/clock.js';
+import { now, Timer } from '../io/loop/clock.js';
 
 /** How long bytes that nobody wants are read, so that the client gets its answer. As in `serve`. */
 export const DRAIN_MS = 5000;

@@ -4,7 +4,7 @@ import { channel } from 'node:diagnostics_channel';
 import type { Socket as NetSocket } from 'node:net';
 import type { Fields } from '../../parser/http/fields.js';
 import type { RequestHead } from '../../parser/http/types.js';
-import { Context } from '../io/context.js';
+import { Context } from '../io/loop/context.js';
 import type { MessageClasses } from './classes.js';
 import { abortedError } from './errors.js';
 import {
@@ -17,7 +17,7 @@ import {
   type Response,
   UNIQUE_HEADERS,
 } from './internals.js';
-import type { StandIn } from './stand-in.js';
+import type { StandIn } from './socket.js';
 
 const started = channel('http.server.request.start');
 const finished = channel('http.server.response.finish');

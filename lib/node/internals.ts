@@ -2,7 +2,7 @@
 
 import http from 'node:http';
 import type { BlockList, Socket } from 'node:net';
-import { soon } from '../io/loop.js';
+import { soon } from '../io/loop/loop.js';
 
 export interface Request extends http.IncomingMessage {
   upgrade: boolean;

@@ -6,19 +6,19 @@ import type https from 'node:https';
 import net from 'node:net';
 import type { Duplex } from 'node:stream';
 import type { TLSSocket } from 'node:tls';
-import { Context } from '../io/context.js';
-import { atTurnEnd } from '../io/loop.js';
+import { Context } from '../io/loop/context.js';
+import { atTurnEnd } from '../io/loop/loop.js';
 import { secureTransport, takeHandles, wireOf } from '../socket/link/internals.js';
 import { Link } from '../socket/link/link.js';
 import { Transport } from '../socket/link/transport.js';
+import { addressesOf } from '../socket/net-face.js';
 import type { TlsOptions } from '../socket/tls/options.js';
 import { bareTlsServer, refusalOf } from '../socket/tls/server.js';
 import { classChooser } from './classes.js';
 import { Connection, type ServerContext } from './connection.js';
 import { countAgainst, type Server } from './internals.js';
-import { addressesOf } from './net-face.js';
 import { checkOptions, type Options } from './options.js';
-import { type StandIn, standInClass } from './stand-in.js';
+import { type StandIn, standInClass } from './socket.js';
 
 // As in `serve`.
 const MAX_CONNECTIONS = 100_000;

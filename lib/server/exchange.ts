@@ -3,9 +3,9 @@
 import { callbackError, isError, WireError } from '../../parser/errors.js';
 import type { Fields } from '../../parser/http/fields.js';
 import type { RequestHead } from '../../parser/http/types.js';
-import type { SharedContext } from '../io/context.js';
-import { atTurnEnd } from '../io/loop.js';
-import { ignore } from '../io/wait.js';
+import type { SharedContext } from '../io/loop/context.js';
+import { atTurnEnd } from '../io/loop/loop.js';
+import { ignore } from '../io/loop/wait.js';
 import { beforeHandler } from '../socket/link/batch.js';
 import type { Socket } from '../socket/socket.js';
 import { type Completion, hasSubscribers, Observation } from './observation.js';

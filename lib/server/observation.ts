@@ -1,7 +1,7 @@
 // Tells `onResponse` and diagnostics_channel of a request. One that nobody observes has none of this.
 
 import { channel } from 'node:diagnostics_channel';
-import { now } from '../io/clock.js';
+import { now } from '../io/loop/clock.js';
 import type { ServerRequest } from './request/request.js';
 import type { Reply } from './response/reply.js';
 import type { ServerResponse } from './response/response.js';

@@ -5,7 +5,7 @@ import { countOption, wrongValue } from '../../parser/errors.js';
 import { parserLimits } from '../../parser/http/rules.js';
 import type { ParserOptions } from '../../parser/http/types.js';
 import { optionChecker } from '../io/arguments.js';
-import { DEFAULT_TIMEOUT_MS, durationOption } from '../io/wait.js';
+import { DEFAULT_TIMEOUT_MS, durationOption } from '../io/loop/wait.js';
 import type { TlsOptions } from '../socket/tls/options.js';
 import type { Completion } from './observation.js';
 import type { ServerRequest } from './request/request.js';

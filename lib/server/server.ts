@@ -1,9 +1,9 @@
 // Accepts connections, keeps count of them, and closes them down.
 
 import { callbackError, countOption, invalidArgument } from '../../parser/errors.js';
-import { now, Timer } from '../io/clock.js';
-import { SharedContext } from '../io/context.js';
-import { keepingAlive } from '../io/loop.js';
+import { now, Timer } from '../io/loop/clock.js';
+import { SharedContext } from '../io/loop/context.js';
+import { keepingAlive } from '../io/loop/loop.js';
 import { formatAddress } from '../socket/address.js';
 import { type Listener, listen } from '../socket/listener.js';
 import type { Socket } from '../socket/socket.js';

@@ -1,6 +1,6 @@
 // Takes a request target apart (RFC 9112 §3.2), and reads URL-encoded text.
 
-import { ABSOLUTE_FORM } from '../body/check-head.js';
+import { ABSOLUTE_FORM } from '../http/request-rules.js';
 
 const NOT_ASCII = /[\x80-\xff]/;
 const PERCENT = 0x25;

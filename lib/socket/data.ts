@@ -2,8 +2,8 @@
 
 import { invalidArgument, typeName } from '../../parser/errors.js';
 import { type Binary, bytesOf, optionChecker } from '../io/arguments.js';
-import type { FileRange } from '../io/file-source.js';
-import { TRANSFER_NAMES, type Transfer } from '../io/progress.js';
+import type { FileRange } from '../io/files/source.js';
+import { TRANSFER_NAMES, type Transfer } from '../io/loop/progress.js';
 
 export const checkWriteOptions = optionChecker<Transfer & FileRange>('A write call', {
   ...TRANSFER_NAMES,

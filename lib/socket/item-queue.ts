@@ -1,8 +1,8 @@
 // A bounded queue of things that arrive whole: connections or datagrams.
 
 import { WireError } from '../../parser/errors.js';
-import { iterate } from '../io/iterate.js';
-import { checkWait, type Task, type Wait, Watch } from '../io/wait.js';
+import { checkWait, type Task, type Wait, Watch } from '../io/loop/wait.js';
+import { iterate } from '../io/read/iterate.js';
 
 interface Taker<T> {
   watch: Watch | undefined;

@@ -4,9 +4,9 @@ import { once } from 'node:events';
 import net from 'node:net';
 import { countOption, WireError } from '../../parser/errors.js';
 import { optionChecker } from '../io/arguments.js';
-import { atTurnEnd } from '../io/loop.js';
+import { atTurnEnd } from '../io/loop/loop.js';
+import { DEFAULT_TIMEOUT_MS, durationOption, ignore, type Wait } from '../io/loop/wait.js';
 import { networkError, systemCode } from '../io/system-error.js';
-import { DEFAULT_TIMEOUT_MS, durationOption, ignore, type Wait } from '../io/wait.js';
 import {
   type Address,
   bareHost,

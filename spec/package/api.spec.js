@@ -60,7 +60,7 @@ test('the layer check refuses each kind of wrong import', async () => {
     'lib/server/e.ts': 'node:http',
     'lib/server/response/f.ts': '../request/request.js',
   };
-  for (const [file, target] of Object.entries({ ...wrong, 'lib/body/fine.ts': '../io/clock.js' })) {
+  for (const [file, target] of Object.entries({ ...wrong, 'lib/http/fine.ts': '../io/clock.js' })) {
     mkdirSync(dirname(join(tree, file)), { recursive: true });
     writeFileSync(join(tree, file), `import { x } from '${target}';\n`);
   }

@@ -1,10 +1,10 @@
 // Everything that a request can carry, in one shape.
 
 import { isBytes, wrongValue } from '../../../parser/errors.js';
-import { Form } from '../../body/form.js';
-import { FileContent } from '../../body/form-content.js';
-import { writeJson } from '../../body/json.js';
-import { BINARY_TYPE, typeOfContent, typeOfName } from '../../body/media-type.js';
+import { Form } from '../../http/form/form.js';
+import { FileContent } from '../../http/form/form-content.js';
+import { writeJson } from '../../http/text/json.js';
+import { BINARY_TYPE, typeOfContent, typeOfName } from '../../http/text/media-type.js';
 import { bytesOf } from '../../io/arguments.js';
 import {
   abandon,

@@ -2,15 +2,15 @@
 // It is what a signal, a deadline and `cancel` act on, and it remembers the caller's context.
 
 import type { WireError } from '../../../parser/errors.js';
-import { Timer } from '../../io/clock.js';
-import { Context } from '../../io/context.js';
+import { Timer } from '../../io/loop/clock.js';
+import { Context } from '../../io/loop/context.js';
 import {
   canceledError,
   type Task,
   timeoutError,
   unwatchSignal,
   watchSignal,
-} from '../../io/wait.js';
+} from '../../io/loop/wait.js';
 import type { Body } from './body.js';
 import type { Settings } from './settings.js';
 import type { Origin } from './url.js';

@@ -1,7 +1,7 @@
 // The options of a call, checked and with their defaults filled in.
 
 import { countOption, wrongValue } from '../../../parser/errors.js';
-import { DEFAULT_TIMEOUT_MS, durationOption } from '../../io/wait.js';
+import { DEFAULT_TIMEOUT_MS, durationOption } from '../../io/loop/wait.js';
 import type { RequestOptions } from '../options.js';
 
 /** What governs one call. A call without options shares its client's. */

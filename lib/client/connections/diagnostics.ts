@@ -3,7 +3,7 @@
 import { channel } from 'node:diagnostics_channel';
 import { invalidArgument, WireError } from '../../../parser/errors.js';
 import { type Fields, fieldsFrom } from '../../../parser/http/fields.js';
-import { now } from '../../io/clock.js';
+import { now } from '../../io/loop/clock.js';
 import type { Answer, Request } from '../call/chain.js';
 import { field } from '../call/fields.js';
 import { hrefOf } from '../call/url.js';

@@ -2,7 +2,7 @@
 
 import { callbackError, WireError } from '../../../parser/errors.js';
 import type { Fields } from '../../../parser/http/fields.js';
-import type { Task } from '../../io/wait.js';
+import type { Task } from '../../io/loop/wait.js';
 import type { Answer, BodySink, Flow, Request, Respond } from '../call/chain.js';
 import { hrefOf } from '../call/url.js';
 import { Trace } from './diagnostics.js';

@@ -11,7 +11,7 @@ import { ParseError, type ParseErrorCode, WireError } from '../../../parser/erro
 import type { Fields } from '../../../parser/http/fields.js';
 import { ResponseParser } from '../../../parser/http/response.js';
 import type { Handlers, ResponseHead } from '../../../parser/http/types.js';
-import { now } from '../../io/clock.js';
+import { now } from '../../io/loop/clock.js';
 import type { Socket } from '../../socket/socket.js';
 import type { ConnectionOwner, IdleConnection } from './connection.js';
 import type { Exchange } from './exchange.js';

@@ -8,8 +8,8 @@
 import type { ClientHttp2Session, ClientHttp2Stream, OutgoingHttpHeaders } from 'node:http2';
 import { invalidArgument, messageOf } from '../../../parser/errors.js';
 import { trimBlanks } from '../../../parser/http/tokens.js';
-import { Timer } from '../../io/clock.js';
-import { atTurnEnd } from '../../io/loop.js';
+import { Timer } from '../../io/loop/clock.js';
+import { atTurnEnd } from '../../io/loop/loop.js';
 import type { Socket } from '../../socket/socket.js';
 import type { Request } from '../call/chain.js';
 import type { Connection, ConnectionOwner } from './connection.js';

@@ -3,7 +3,7 @@
 import { countOption, invalidArgument, wrongValue } from '../../../parser/errors.js';
 import { parserLimits } from '../../../parser/http/rules.js';
 import type { ResponseParserOptions } from '../../../parser/http/types.js';
-import { durationOption } from '../../io/wait.js';
+import { durationOption } from '../../io/loop/wait.js';
 import type { ClientOptions, HttpVersion } from '../options.js';
 import { type ProxyChooser, proxyChooser } from './proxy.js';
 

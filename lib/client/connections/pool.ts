@@ -1,8 +1,8 @@
 // The connections to one origin: which of them takes an exchange, and when to open another.
 
-import { now } from '../../io/clock.js';
-import { detached } from '../../io/context.js';
-import { afterPoll, soon } from '../../io/loop.js';
+import { now } from '../../io/loop/clock.js';
+import { detached } from '../../io/loop/context.js';
+import { afterPoll, soon } from '../../io/loop/loop.js';
 import { networkError } from '../../io/system-error.js';
 import type { Socket } from '../../socket/socket.js';
 import type { Connection, ConnectionOwner, IdleConnection } from './connection.js';

@@ -1,7 +1,7 @@
 // The exchanges that are waiting for a connection, in order.
 
-import { keepingAlive, soon } from '../../io/loop.js';
-import { Watch } from '../../io/wait.js';
+import { keepingAlive, soon } from '../../io/loop/loop.js';
+import { Watch } from '../../io/loop/wait.js';
 import type { Carrier, Exchange } from './exchange.js';
 
 export interface QueueOwner {

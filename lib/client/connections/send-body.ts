@@ -1,8 +1,8 @@
 // Sends a request's body that is too large, or too slow, to be queued whole.
 
 import { callbackError } from '../../../parser/errors.js';
-import { chunked } from '../../body/framing.js';
-import { type Progress, ProgressMeter } from '../../io/progress.js';
+import { chunked } from '../../http/framing.js';
+import { type Progress, ProgressMeter } from '../../io/loop/progress.js';
 import { exactly } from '../../io/source.js';
 import type { Socket } from '../../socket/socket.js';
 import type { Body } from '../call/body.js';

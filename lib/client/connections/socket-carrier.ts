@@ -5,9 +5,9 @@
 import type { WireError } from '../../../parser/errors.js';
 import { type Fields, NO_FIELDS } from '../../../parser/http/fields.js';
 import { hasToken } from '../../../parser/http/tokens.js';
-import { Timer } from '../../io/clock.js';
-import { detached } from '../../io/context.js';
-import { timeoutError } from '../../io/wait.js';
+import { Timer } from '../../io/loop/clock.js';
+import { detached } from '../../io/loop/context.js';
+import { timeoutError } from '../../io/loop/wait.js';
 import type { Socket } from '../../socket/socket.js';
 import type { Answer, Request } from '../call/chain.js';
 import type { ConnectionOwner } from './connection.js';

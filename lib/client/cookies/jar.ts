@@ -9,7 +9,7 @@ import { countOption, invalidArgument } from '../../../parser/errors.js';
 import { trimBlanks } from '../../../parser/http/tokens.js';
 import { optionChecker } from '../../io/arguments.js';
 import { dependency } from '../../io/dependency.js';
-import { FileSink } from '../../io/file-sink.js';
+import { FileSink } from '../../io/files/sink.js';
 import { fileError } from '../../io/system-error.js';
 import {
   type Cookie,

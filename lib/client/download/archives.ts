@@ -1,8 +1,8 @@
 // Keeps a download as it was published. Servers often label a .tar.gz with Content-Encoding: gzip,
 // and decoding that would leave a tar under the archive's name, with another checksum.
 
-import { parseCodings } from '../../body/codings.js';
-import { readContentType } from '../../body/content-type.js';
+import { parseCodings } from '../../http/codings/codings.js';
+import { readContentType } from '../../http/text/content-type.js';
 import type { Answer, Request } from '../call/chain.js';
 import { withoutQuery } from '../call/url.js';
 

@@ -1,9 +1,9 @@
 // Saves a response to a file: in place of the old one, or continuing an earlier attempt.
 
 import { invalidArgument, WireError } from '../../../parser/errors.js';
-import { FileSink } from '../../io/file-sink.js';
-import { store } from '../../io/store.js';
-import { ignore } from '../../io/wait.js';
+import { FileSink } from '../../io/files/sink.js';
+import { ignore } from '../../io/loop/wait.js';
+import { store } from '../../io/read/store.js';
 import type { Agent } from '../agent.js';
 import { checkPath } from '../call/body.js';
 import type { Request } from '../call/chain.js';

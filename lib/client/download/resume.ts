@@ -5,8 +5,8 @@
 import fs from 'node:fs';
 import { basename, dirname, join } from 'node:path';
 import type { Fields } from '../../../parser/http/fields.js';
-import { parseCodings } from '../../body/codings.js';
-import { FileSink, syncFile } from '../../io/file-sink.js';
+import { parseCodings } from '../../http/codings/codings.js';
+import { FileSink, syncFile } from '../../io/files/sink.js';
 import { fileError } from '../../io/system-error.js';
 import type { Answer } from '../call/chain.js';
 import { type Field, field } from '../call/fields.js';

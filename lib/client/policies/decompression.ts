@@ -1,7 +1,7 @@
 // Decides which content codings come off a response (RFC 9110 §8.4), and joins it to the decoder.
 
 import { NO_FIELDS } from '../../../parser/http/fields.js';
-import { Decoder, isKnownCoding, parseCodings } from '../../body/codings.js';
+import { Decoder, isKnownCoding, parseCodings } from '../../http/codings/codings.js';
 import type { Answer, BodySink, Flow, Request, Respond, Send } from '../call/chain.js';
 import { tooLarge } from '../response/whole.js';
 

@@ -1,6 +1,6 @@
 // Reports the progress of the final response's body, in bytes as they came over the wire.
 
-import { ProgressMeter } from '../../io/progress.js';
+import { ProgressMeter } from '../../io/loop/progress.js';
 import type { BodySink, Send } from '../call/chain.js';
 import { Skipping } from '../response/skipping.js';
 

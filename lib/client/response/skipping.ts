@@ -1,8 +1,8 @@
 // Gets past a body that nobody wants, such as a redirect's, on the way to the next request.
 
 import { WireError } from '../../../parser/errors.js';
-import { Timer } from '../../io/clock.js';
-import { soon } from '../../io/loop.js';
+import { Timer } from '../../io/loop/clock.js';
+import { soon } from '../../io/loop/loop.js';
 import type { BodySink, Flow } from '../call/chain.js';
 
 /** The body is read only to save its connection, which is not worth more than this. */

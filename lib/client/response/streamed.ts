@@ -2,9 +2,9 @@
 
 import { WireError } from '../../../parser/errors.js';
 import { type Fields, NO_FIELDS } from '../../../parser/http/fields.js';
-import { Inflow } from '../../io/inflow.js';
-import { iterate } from '../../io/iterate.js';
-import { Reader } from '../../io/reader.js';
+import { Inflow } from '../../io/read/inflow.js';
+import { iterate } from '../../io/read/iterate.js';
+import { Reader } from '../../io/read/reader.js';
 import type { SecurityInfo } from '../../socket/tls/security.js';
 import type { Call } from '../call/call.js';
 import type { Answer, BodySink } from '../call/chain.js';

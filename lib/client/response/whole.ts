@@ -3,9 +3,9 @@
 import { constants } from 'node:buffer';
 import { WireError } from '../../../parser/errors.js';
 import type { Fields } from '../../../parser/http/fields.js';
-import { readJson } from '../../body/json.js';
-import { decodeText } from '../../body/text.js';
-import { ByteQueue } from '../../io/byte-queue.js';
+import { readJson } from '../../http/text/json.js';
+import { decodeText } from '../../http/text/text.js';
+import { ByteQueue } from '../../io/read/byte-queue.js';
 import type { SecurityInfo } from '../../socket/tls/security.js';
 import type { Call } from '../call/call.js';
 import type { Answer, BodySink } from '../call/chain.js';

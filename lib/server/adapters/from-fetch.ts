@@ -1,12 +1,12 @@
 // Serves a function from Request to Response, as Hono and other fetch-style frameworks give.
 
 import { invalidArgument } from '../../../parser/errors.js';
+import { sourceOf } from '../../http/web/internals.js';
+import { takeWhole } from '../../http/web/light-response.js';
 import type { Handler } from '../exchange.js';
 import type { ServerRequest } from '../request/request.js';
 import type { ServerResponse } from '../response/response.js';
 import { replaceGlobals } from './globals.js';
-import { sourceOf } from './internals.js';
-import { takeWhole } from './light-response.js';
 import { headOf, Relay } from './relay.js';
 import { requestMaker } from './request.js';
 

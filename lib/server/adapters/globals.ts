@@ -1,6 +1,6 @@
 // Puts the light classes in place of the global ones, for the whole process.
 
-import { LightResponse, standInFor } from './light-response.js';
+import { LightResponse, standInFor } from '../../http/web/light-response.js';
 import { realRequestOf } from './request.js';
 
 let isDone = false;

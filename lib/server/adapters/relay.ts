@@ -1,9 +1,9 @@
 // Sends a Response whose body is a stream. One that is all there at once goes with its length.
 
 import { isBytes } from '../../../parser/errors.js';
-import { Timer } from '../../io/clock.js';
-import { atTurnEnd } from '../../io/loop.js';
-import { ignore } from '../../io/wait.js';
+import { Timer } from '../../io/loop/clock.js';
+import { atTurnEnd } from '../../io/loop/loop.js';
+import { ignore } from '../../io/loop/wait.js';
 import type { ServerRequest } from '../request/request.js';
 import type { SendOptions } from '../response/reply-head.js';
 import type { ServerResponse } from '../response/response.js';

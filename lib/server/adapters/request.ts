@@ -2,12 +2,12 @@
 
 import type { Fields } from '../../../parser/http/fields.js';
 import { isToken } from '../../../parser/http/tokens.js';
-import { handled, ignore } from '../../io/wait.js';
+import { lendState } from '../../http/web/internals.js';
+import { standIn } from '../../http/web/pass-for.js';
+import { handled, ignore } from '../../io/loop/wait.js';
 import { clientFault } from '../faults.js';
 import type { ServerRequest } from '../request/request.js';
 import { authorityOf, originForm } from '../target.js';
-import { lendState } from './internals.js';
-import { standIn } from './stand-in.js';
 
 /** The Fetch Standard has no Request for these (§2.2.1), and spells the next in capitals. */
 const FORBIDDEN_METHOD = /^(CONNECT|TRACE|TRACK)$/i;

@@ -2,7 +2,7 @@
 
 import fs from 'node:fs';
 import { extname, join } from 'node:path';
-import { randomName, syncFile } from '../../io/file-sink.js';
+import { randomName, syncFile } from '../../io/files/sink.js';
 import { fileError, systemCode } from '../../io/system-error.js';
 import { readForm, removeFiles } from '../request/read-form.js';
 import type { ServerRequest } from '../request/request.js';

@@ -8,15 +8,15 @@ import {
   isTransferEncoding,
   parseCodings,
   whyUndecodable,
-} from '../../body/codings.js';
-import { readJson } from '../../body/json.js';
-import { decodeText } from '../../body/text.js';
+} from '../../http/codings/codings.js';
+import { readJson } from '../../http/text/json.js';
+import { decodeText } from '../../http/text/text.js';
 import { bytesOf, type OptionNames, optionChecker } from '../../io/arguments.js';
-import { FileSink } from '../../io/file-sink.js';
-import { TRANSFER_NAMES, type Transfer } from '../../io/progress.js';
-import { Reader } from '../../io/reader.js';
-import { store } from '../../io/store.js';
-import { handled, ignore } from '../../io/wait.js';
+import { FileSink } from '../../io/files/sink.js';
+import { TRANSFER_NAMES, type Transfer } from '../../io/loop/progress.js';
+import { handled, ignore } from '../../io/loop/wait.js';
+import { Reader } from '../../io/read/reader.js';
+import { store } from '../../io/read/store.js';
 import { clientFault } from '../faults.js';
 import type { Intake, Limit, ReadKind } from './intake.js';
 import { Reading } from './reading.js';

@@ -3,9 +3,9 @@
 import { countOption } from '../../../parser/errors.js';
 import type { Fields } from '../../../parser/http/fields.js';
 import type { MultipartLimits } from '../../../parser/multipart/parser.js';
-import { charsetFor, UTF_8 } from '../../body/charset.js';
-import { readContentType } from '../../body/content-type.js';
-import { decodeAs } from '../../body/text.js';
+import { charsetFor, UTF_8 } from '../../http/text/charset.js';
+import { readContentType } from '../../http/text/content-type.js';
+import { decodeAs } from '../../http/text/text.js';
 import { clientFault } from '../faults.js';
 import { parseUrlEncoded } from '../target.js';
 

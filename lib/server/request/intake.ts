@@ -12,8 +12,8 @@
 //   #flowing    setFlowing  false while the stream has enough buffered
 
 import { WireError } from '../../../parser/errors.js';
-import { UnknownCharset } from '../../body/text.js';
-import { Inflow, type Producer } from '../../io/inflow.js';
+import { UnknownCharset } from '../../http/text/text.js';
+import { Inflow, type Producer } from '../../io/read/inflow.js';
 import { blameClient, clientFault } from '../faults.js';
 import type { Settings } from '../settings.js';
 

@@ -7,10 +7,10 @@ import {
   MultipartParser,
 } from '../../../parser/multipart/parser.js';
 import type { PartHead } from '../../../parser/multipart/part-head.js';
-import { readContentType } from '../../body/content-type.js';
-import { decodeName } from '../../body/text.js';
+import { readContentType } from '../../http/text/content-type.js';
+import { decodeName } from '../../http/text/text.js';
 import { type OptionNames, optionChecker } from '../../io/arguments.js';
-import { ignore } from '../../io/wait.js';
+import { ignore } from '../../io/loop/wait.js';
 import type { Settings } from '../settings.js';
 import { Content, RECEIVE_NAMES, type ReceiveOptions, type Undone } from './content.js';
 import { Intake, type Supplier } from './intake.js';

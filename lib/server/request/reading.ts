@@ -1,9 +1,9 @@
 // One read of a body, from its claim to its end: the bytes as they were sent, or decoded.
 
-import { Decoder, maxEncodedBytes } from '../../body/codings.js';
-import { Inflow } from '../../io/inflow.js';
-import { ProgressMeter, type Transfer } from '../../io/progress.js';
-import { ignore } from '../../io/wait.js';
+import { Decoder, maxEncodedBytes } from '../../http/codings/codings.js';
+import { ProgressMeter, type Transfer } from '../../io/loop/progress.js';
+import { ignore } from '../../io/loop/wait.js';
+import { Inflow } from '../../io/read/inflow.js';
 import { type Intake, type Limit, type ReadKind, skipped } from './intake.js';
 
 export class Reading {

@@ -2,7 +2,7 @@
 
 import { type Fields, NO_FIELDS } from '../../../parser/http/fields.js';
 import type { RequestHead } from '../../../parser/http/types.js';
-import { handled } from '../../io/wait.js';
+import { handled } from '../../io/loop/wait.js';
 import type { Address } from '../../socket/address.js';
 import type { Socket } from '../../socket/socket.js';
 import type { SecurityInfo } from '../../socket/tls/security.js';

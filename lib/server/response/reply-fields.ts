@@ -1,7 +1,7 @@
 // The fields that a handler gives for its reply: checked, and ready to be sent.
 
 import { checkField, type HeadersInit, mapFields } from '../../../parser/http/serialize.js';
-import { Timer } from '../../io/clock.js';
+import { Timer } from '../../io/loop/clock.js';
 
 export interface ReplyField {
   /** The name in lower case. */

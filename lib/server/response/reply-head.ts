@@ -10,7 +10,7 @@ import {
 } from '../../../parser/http/serialize.js';
 import { hasToken } from '../../../parser/http/tokens.js';
 import type { OptionNames } from '../../io/arguments.js';
-import { Timer } from '../../io/clock.js';
+import { Timer } from '../../io/loop/clock.js';
 import { faultOf } from '../faults.js';
 import {
   NO_CACHE,

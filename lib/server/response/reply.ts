@@ -4,14 +4,14 @@ import { Buffer } from 'node:buffer'; // the global is a getter, which shows in 
 import { invalidArgument, WireError } from '../../../parser/errors.js';
 import type { HeadersInit } from '../../../parser/http/serialize.js';
 import type { RequestHead } from '../../../parser/http/types.js';
-import { now, turnEnd } from '../../io/loop.js';
-import type { Transfer } from '../../io/progress.js';
+import { BodyWriter, type Data, type Framing } from '../../http/body-writer.js';
+import { now, turnEnd } from '../../io/loop/loop.js';
+import type { Transfer } from '../../io/loop/progress.js';
+import { thisTurn } from '../../io/loop/turn.js';
+import { handled } from '../../io/loop/wait.js';
 import { lengthMismatch } from '../../io/source.js';
-import { thisTurn } from '../../io/turn.js';
-import { handled } from '../../io/wait.js';
 import type { Socket } from '../../socket/socket.js';
 import { blameClient } from '../faults.js';
-import { BodyWriter, type Data, type Framing } from './body-writer.js';
 import { forOtherBody, type ReplyFields } from './reply-fields.js';
 import {
   answerTo,

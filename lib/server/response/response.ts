@@ -3,9 +3,11 @@
 import type { FileHandle } from 'node:fs/promises';
 import { countOption, invalidArgument, typeName, WireError } from '../../../parser/errors.js';
 import type { HeadersInit } from '../../../parser/http/serialize.js';
-import { writeJson } from '../../body/json.js';
+import type { Data } from '../../http/body-writer.js';
+import { writeJson } from '../../http/text/json.js';
 import { type Binary, bytesOf, optionChecker } from '../../io/arguments.js';
-import { TRANSFER_NAMES, type Transfer } from '../../io/progress.js';
+import { TRANSFER_NAMES, type Transfer } from '../../io/loop/progress.js';
+import { checkWait, handled } from '../../io/loop/wait.js';
 import {
   abandon,
   abandonUnopened,
@@ -14,9 +16,7 @@ import {
   type Source,
   sizeOf,
 } from '../../io/source.js';
-import { checkWait, handled } from '../../io/wait.js';
 import type { Socket } from '../../socket/socket.js';
-import type { Data } from './body-writer.js';
 import type { Reply } from './reply.js';
 import { BYTES_TYPE, JSON_TYPE, SEND_NAMES, type SendOptions, TEXT_TYPE } from './reply-head.js';
 import { type SendFileOptions, sendFile } from './send-file.js';

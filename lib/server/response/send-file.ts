@@ -2,11 +2,11 @@
 
 import type { FileHandle } from 'node:fs/promises';
 import { invalidArgument } from '../../../parser/errors.js';
-import { SAMPLE_BYTES, typeOfContent, typeOfName } from '../../body/media-type.js';
+import { SAMPLE_BYTES, typeOfContent, typeOfName } from '../../http/text/media-type.js';
 import { optionChecker } from '../../io/arguments.js';
-import { type FileRange, FileSource } from '../../io/file-source.js';
-import { ProgressMeter, TRANSFER_NAMES, type Transfer } from '../../io/progress.js';
-import { checkWait } from '../../io/wait.js';
+import { type FileRange, FileSource } from '../../io/files/source.js';
+import { ProgressMeter, TRANSFER_NAMES, type Transfer } from '../../io/loop/progress.js';
+import { checkWait } from '../../io/loop/wait.js';
 import { type ByteRange, failedPrecondition, requestedRange, validatorsOf } from './conditions.js';
 import type { Reply } from './reply.js';
 import { type ReplyHead, SEND_NAMES, type SendOptions } from './reply-head.js';

@@ -2,8 +2,8 @@
 // two trips to the thread pool take several times as long (bench/cases/server.js, sendFile).
 
 import fs, { type Stats } from 'node:fs';
-import { now } from '../../io/clock.js';
-import type { FileSource } from '../../io/file-source.js';
+import type { FileSource } from '../../io/files/source.js';
+import { now } from '../../io/loop/clock.js';
 
 const MAX_BYTES = 64 * 1024;
 /** A read that takes this long has waited for a disk or a network. */

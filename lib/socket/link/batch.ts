@@ -2,8 +2,8 @@
 // processor's caches, so doing the work of many connections between no calls at all is markedly
 // cheaper (bench case `server`).
 
-import { now } from '../../io/clock.js';
-import { thisTurn, turnWork } from '../../io/turn.js';
+import { now } from '../../io/loop/clock.js';
+import { thisTurn, turnWork } from '../../io/loop/turn.js';
 
 /** Writes that have waited this long leave before anybody else's code is called. */
 const LONGEST_WAIT_MS = 1;

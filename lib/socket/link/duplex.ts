@@ -1,7 +1,7 @@
 // A Link as a Node stream.
 
 import { Duplex } from 'node:stream';
-import { atTurnEnd } from '../../io/loop.js';
+import { atTurnEnd } from '../../io/loop/loop.js';
 import type { Link } from './link.js';
 
 /** The stream sets no timeouts: its user has its own. */

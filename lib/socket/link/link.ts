@@ -2,11 +2,11 @@
 // and decides what each way of ending means for both.
 
 import { WireError } from '../../../parser/errors.js';
-import { now, Timer } from '../../io/clock.js';
-import { Inflow, type Producer } from '../../io/inflow.js';
-import { keepingAlive } from '../../io/loop.js';
+import { now, Timer } from '../../io/loop/clock.js';
+import { keepingAlive } from '../../io/loop/loop.js';
+import { handled } from '../../io/loop/wait.js';
+import { Inflow, type Producer } from '../../io/read/inflow.js';
 import { isCut, networkError } from '../../io/system-error.js';
-import { handled } from '../../io/wait.js';
 import { type Address, formatAddress, NO_ADDRESS } from '../address.js';
 import { DONE, Outbox, type OutboxOwner } from './outbox.js';
 import type { Receiver, Transport } from './transport.js';

@@ -1,11 +1,11 @@
 // The write queue of one socket: order, batching and backpressure.
 
 import type { WireError } from '../../../parser/errors.js';
-import { latin1Of } from '../../io/byte-queue.js';
-import { now } from '../../io/clock.js';
-import { turnEnd } from '../../io/loop.js';
+import { now } from '../../io/loop/clock.js';
+import { turnEnd } from '../../io/loop/loop.js';
+import { canceledError, handled, type Wait, Watch } from '../../io/loop/wait.js';
+import { latin1Of } from '../../io/read/byte-queue.js';
 import { networkError } from '../../io/system-error.js';
-import { canceledError, handled, type Wait, Watch } from '../../io/wait.js';
 import { type Departure, sendLater } from './batch.js';
 import type { Transport } from './transport.js';
 

@@ -1,8 +1,8 @@
 // The one pump from a source of chunks to a socket.
 
 import type { WireError } from '../../../parser/errors.js';
-import { ProgressMeter, type Transfer } from '../../io/progress.js';
-import { checkWait, ignore, Watch } from '../../io/wait.js';
+import { ProgressMeter, type Transfer } from '../../io/loop/progress.js';
+import { checkWait, ignore, Watch } from '../../io/loop/wait.js';
 import { sendOverdue } from './batch.js';
 import type { Link } from './link.js';
 

@@ -3,7 +3,7 @@
 import type { Socket as NetSocket } from 'node:net';
 import type { Duplex } from 'node:stream';
 import { invalidArgument, isBytes } from '../../../parser/errors.js';
-import { atTurnEnd } from '../../io/loop.js';
+import { atTurnEnd } from '../../io/loop/loop.js';
 import { isCut } from '../../io/system-error.js';
 
 /** The most that is in flight at once, and so the least progress that a write timeout can see. */

@@ -2,8 +2,8 @@
 // a stream, a file or a handshake.
 
 import type { WireError } from '../../../parser/errors.js';
-import { Context } from '../../io/context.js';
-import { handled, type Task, type Wait, Watch } from '../../io/wait.js';
+import { Context } from '../../io/loop/context.js';
+import { handled, type Task, type Wait, Watch } from '../../io/loop/wait.js';
 
 interface Claim {
   start(): void;

@@ -3,8 +3,8 @@
 import type { SecureContextOptions, SecureVersion } from 'node:tls';
 import { invalidArgument, WireError } from '../../../parser/errors.js';
 import { optionChecker } from '../../io/arguments.js';
+import type { Wait } from '../../io/loop/wait.js';
 import { tlsReason } from '../../io/system-error.js';
-import type { Wait } from '../../io/wait.js';
 
 /** PEM text or its bytes, not the name of a file. */
 export type Pem = string | Uint8Array;

@@ -2,9 +2,9 @@
 
 import type { Duplex } from 'node:stream';
 import { WireError } from '../../../parser/errors.js';
-import { atTurnEnd } from '../../io/loop.js';
+import { atTurnEnd } from '../../io/loop/loop.js';
+import { Watch } from '../../io/loop/wait.js';
 import { networkError } from '../../io/system-error.js';
-import { Watch } from '../../io/wait.js';
 import { duplexOf } from '../link/duplex.js';
 import { isDialingPatched, secureTransport } from '../link/internals.js';
 import { Link } from '../link/link.js';

@@ -1,0 +1,152 @@
+// All that applications use of a net.Socket or a TLSSocket besides its bytes: addresses, TCP
+// options, the certificate and the idle timeout.
+
+import type net from 'node:net';
+import { Duplex, type DuplexOptions } from 'node:stream';
+import { Timer } from '../io/loop/clock.js';
+import type { Link } from './link/link.js';
+import { nodeTls } from './tls/options.js';
+
+const ADDRESSES = ['remote', 'local'].flatMap((end) => [
+  `${end}Address`,
+  `${end}Port`,
+  `${end}Family`,
+]);
+const SETTERS = ['setNoDelay', 'setKeepAlive', 'setTypeOfService', 'ref', 'unref'];
+const TLS_FACTS = [
+  'encrypted',
+  'secureConnecting',
+  'authorized',
+  'authorizationError',
+  'alpnProtocol',
+  'servername',
+];
+
+type Members = Record<string, (...args: unknown[]) => unknown>;
+
+/** What the event 'drop' says of a connection. */
+export function addressesOf(wire: net.Socket): object {
+  return Object.fromEntries(ADDRESSES.map((name) => [name, wire[name as keyof net.Socket]]));
+}
+
+export class NetFace extends Duplex {
+  /** What `setTimeout` was last given. */
+  timeout: number | undefined;
+  readonly #link: Link;
+  readonly #idle = new Timer(this);
+  #sentAtLastLook = 0;
+
+  static {
+    const define = (name: string, descriptor: PropertyDescriptor & ThisType<NetFace>): void => {
+      Object.defineProperty(NetFace.prototype, name, { configurable: true, ...descriptor });
+    };
+    for (const name of ADDRESSES) {
+      define(name, {
+        get() {
+          return this.#carrier[name];
+        },
+      });
+    }
+    for (const name of SETTERS) {
+      function value(this: NetFace, ...args: unknown[]): NetFace {
+        this.#carrier[name]?.(...args);
+        return this;
+      }
+      define(name, { value, writable: true });
+    }
+  }
+
+  constructor(link: Link, options: DuplexOptions) {
+    super(options);
+    this.#link = link;
+    if ('encrypted' in this.#carrier) this.#showTls();
+  }
+
+  get #carrier(): Members {
+    return this.#link.transport.stream as object as Members;
+  }
+
+  get bytesRead(): number {
+    return this.#link.bytesRead;
+  }
+
+  get bytesWritten(): number {
+    return this.#link.outbox.accepted;
+  }
+
+  get bufferSize(): number {
+    return this.writableLength;
+  }
+
+  get connecting(): boolean {
+    return false;
+  }
+
+  get pending(): boolean {
+    return this.destroyed;
+  }
+
+  get readyState(): string {
+    if (this.readable) return this.writable ? 'open' : 'readOnly';
+    return this.writable ? 'writeOnly' : 'closed';
+  }
+
+  address(): unknown {
+    return this.#carrier.address?.() ?? {};
+  }
+
+  setTimeout(timeoutMs: number, listener?: () => void): this {
+    if (this.destroyed) return this;
+    this.timeout = timeoutMs;
+    if (timeoutMs > 0) this.touch();
+    else this.#idle.suspend();
+    if (listener && timeoutMs > 0) this.once('timeout', listener);
+    else if (listener) this.off('timeout', listener);
+    return this;
+  }
+
+  onTimeout(): void {
+    const { sent, isEmpty } = this.#link.outbox;
+    // A long write that is still moving is not idleness.
+    if (!isEmpty && sent !== this.#sentAtLastLook) this.touch();
+    else this.emit('timeout');
+  }
+
+  /** Starts the idle time afresh. */
+  protected touch(): void {
+    if (!this.timeout || this.destroyed) return;
+    this.#sentAtLastLook = this.#link.outbox.sent;
+    this.#idle.startSilence(this.timeout);
+  }
+
+  protected stopTimeout(): void {
+    this.#idle.stop();
+  }
+
+  #showTls(): void {
+    const secure = this.#carrier;
+    const members = this as object as Record<string, unknown>;
+    for (const name of TLS_FACTS) members[name] = secure[name];
+    for (const name of Object.getOwnPropertyNames(nodeTls().TLSSocket.prototype)) {
+      if (/^(_|constructor$)/.test(name)) continue;
+      members[name] = (...args: unknown[]) => secure[name](...args);
+    }
+  }
+}
+
+/**
+ * A subclass of `face` whose objects pass `instanceof` for `model`. Giving each object the
+ * prototype afterwards would give each a hidden class of its own (bench case `frameworks`).
+ */
+export function disguised<T extends new (...args: never[]) => NetFace>(
+  face: T,
+  model: { prototype: object },
+): T {
+  class Disguised extends (face as new () => NetFace) {}
+  const members = {
+    ...Object.getOwnPropertyDescriptors(NetFace.prototype),
+    ...Object.getOwnPropertyDescriptors(face.prototype),
+  };
+  Object.setPrototypeOf(Disguised.prototype, Object.create(model.prototype, members));
+  return Disguised as T;
+}
