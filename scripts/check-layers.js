@@ -1,4 +1,4 @@
-// Holds the rule that imports point down the layers, and never in a circle (docs/architecture.md).
+// Holds the rule that imports point down the layers (docs/architecture.md). Biome refuses circles.
 
 import { readdirSync, readFileSync } from 'node:fs';
 import { join, posix } from 'node:path';
@@ -6,8 +6,8 @@ import { root } from './run.js';
 
 /** From the top down. A file may import from its own folder and from any row below it. */
 const LAYERS = [
-  ['lib/cli/'],
-  ['lib/index.ts'],
+  ['lib/cli/', 'lib/register.ts'],
+  ['lib/index.ts', 'lib/fetch/'],
   ['lib/client/', 'lib/server/', 'lib/node/', 'lib/load/', 'lib/certs/'],
   ['lib/http/'],
   ['lib/socket/'],
@@ -16,9 +16,10 @@ const LAYERS = [
   ['parser/multipart/'],
   ['parser/http/'],
   ['parser/kernel/'],
+  ['parser/values.ts'],
   ['parser/errors.ts'],
 ];
-/** The same rule inside a facade. Files that are in none of its folders are not held to it. */
+/** The same rule inside a layer. Files that are in none of its folders are not held to it. */
 const FOLDERS = [
   [
     'lib/client/adapters/',
@@ -30,7 +31,9 @@ const FOLDERS = [
     'lib/client/cookies/',
   ],
   ['lib/server/adapters/', 'lib/server/files/', 'lib/server/request/', 'lib/server/response/'],
+  ['lib/http/web/', 'lib/http/form/', 'lib/http/codings/', 'lib/http/text/'],
   ['lib/socket/tls/', 'lib/socket/link/'],
+  ['lib/io/read/', 'lib/io/files/', 'lib/io/loop/'],
 ];
 const RIVALS = /^(node:https?|https?|undici|(node:)?_http_common|llhttp)$/;
 const IMPORTS = /(?:\bfrom\s+|\bimport\s*\(?\s*|\brequire\s*\(\s*)'([^']+)'/g;
@@ -72,7 +75,7 @@ function fault(file, specifier) {
     if (below >= 0 && below < above) return 'imports point down';
   }
   const belowHttp = from.part === 'lib/socket/' || from.part === 'lib/io/';
-  if (belowHttp && to.part.startsWith('parser/') && to.part !== 'parser/errors.ts') {
+  if (belowHttp && /^parser\/(?!errors|values)/.test(to.part)) {
     return 'this layer knows no HTTP';
   }
   return undefined;
@@ -87,42 +90,17 @@ function targetOf(file, specifier) {
   return posix.join(posix.dirname(file), specifier).replace(/\.js$/, '.ts');
 }
 
-/** @param {string} message */
-function refuse(message) {
-  console.error(message);
-  process.exitCode = 1;
-}
-
-/** What each file imports, types included, until it has been walked. @type {Map<string, string[]>} */
-const graph = new Map();
-
-/** @param {string[]} path */
-function refuseCircles(path) {
-  const file = path[path.length - 1];
-  for (const target of graph.get(file) ?? []) {
-    const at = path.indexOf(target);
-    if (at < 0) refuseCircles([...path, target]);
-    else refuse(`${[...path.slice(at), target].join(' imports ')}: a circle`);
-  }
-  graph.delete(file);
-}
-
 const tree = process.argv[2] ?? root;
 for (const top of ['lib', 'parser']) {
   for (const name of readdirSync(join(tree, top), { recursive: true, encoding: 'utf8' })) {
     if (!name.endsWith('.ts')) continue;
     const file = `${top}/${name.replaceAll('\\', '/')}`;
     const code = readFileSync(join(tree, file), 'utf8').replace(/^\s*(\/\/|\/?\*).*$/gm, '');
-    const specifiers = [...code.matchAll(IMPORTS)].map(([, specifier]) => specifier);
-    for (const specifier of specifiers) {
+    for (const [, specifier] of code.matchAll(IMPORTS)) {
       const rule = fault(file, specifier);
-      if (rule) refuse(`${file} imports ${specifier}: ${rule}`);
+      if (!rule) continue;
+      console.error(`${file} imports ${specifier}: ${rule}`);
+      process.exitCode = 1;
     }
-    const own = specifiers.filter((specifier) => specifier.startsWith('.'));
-    graph.set(
-      file,
-      own.map((specifier) => targetOf(file, specifier)),
-    );
   }
 }
-for (const file of graph.keys()) refuseCircles([file]);

@@ -4,7 +4,8 @@ import type { KeyObject } from 'node:crypto';
 import { isIPv4, isIPv6 } from 'node:net';
 import { domainToASCII } from 'node:url';
 import { promisify } from 'node:util';
-import { invalidArgument, messageOf, WireError, wrongValue } from '../../parser/errors.js';
+import { invalidArgument, messageOf, WireError } from '../../parser/errors.js';
+import { wrongValue } from '../../parser/values.js';
 import { optionChecker } from '../io/arguments.js';
 import { type AltName, signCertificate } from './x509.js';
 

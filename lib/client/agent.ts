@@ -1,7 +1,8 @@
 // The machinery under an HttpClient: makes requests from options, and sends them through the
 // policies to the pools.
 
-import { callbackError, invalidArgument, typeName, WireError } from '../../parser/errors.js';
+import { callbackError, invalidArgument, WireError } from '../../parser/errors.js';
+import { typeName } from '../../parser/values.js';
 import { Call, Calls } from './call/call.js';
 import type { Request, Respond, Send } from './call/chain.js';
 import { Defaults, NO_OPTIONS, type Preset } from './call/defaults.js';

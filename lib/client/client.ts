@@ -1,6 +1,7 @@
 // The public face of the client: `request`, `stream`, `upgrade`, and helpers of a few lines each.
 
-import { invalidArgument, isBytes, typeName, wrongValue } from '../../parser/errors.js';
+import { invalidArgument } from '../../parser/errors.js';
+import { isBytes, typeName, wrongValue } from '../../parser/values.js';
 import { Form } from '../http/form/form.js';
 import { BINARY_TYPE } from '../http/text/media-type.js';
 import type { Binary } from '../io/arguments.js';

@@ -1,7 +1,7 @@
 // What callers pass in: bytes in any container, and options whose names may be misspelt.
 
 import { types } from 'node:util';
-import { isBytes } from '../../parser/errors.js';
+import { isBytes } from '../../parser/values.js';
 
 /** Bytes in any container: a Buffer, any typed array, a DataView or an ArrayBuffer. */
 export type Binary = ArrayBufferView | ArrayBufferLike;

@@ -1,7 +1,8 @@
 // The kinds of thing that can be sent, seen as chunks of bytes.
 
 import type { Readable } from 'node:stream';
-import { callbackError, invalidArgument, typeName, WireError } from '../../parser/errors.js';
+import { callbackError, invalidArgument, WireError } from '../../parser/errors.js';
+import { typeName } from '../../parser/values.js';
 import { type Binary, bytesOf, isBinary } from './arguments.js';
 import { ignore } from './loop/wait.js';
 

@@ -1,7 +1,8 @@
 // Writes the requests of a load run.
 
-import { invalidArgument, typeName } from '../../parser/errors.js';
+import { invalidArgument } from '../../parser/errors.js';
 import { checkMethod, checkTarget, headerPairs } from '../../parser/http/serialize.js';
+import { typeName } from '../../parser/values.js';
 import { type Binary, bytesOf, optionChecker } from '../io/arguments.js';
 import type { LoadOptions, LoadRequest } from './options.js';
 

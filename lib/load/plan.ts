@@ -1,6 +1,7 @@
 // Checks the options of a load run, and puts them in the form that the run uses.
 
-import { callbackError, invalidArgument, wrongValue } from '../../parser/errors.js';
+import { callbackError, invalidArgument } from '../../parser/errors.js';
+import { wrongValue } from '../../parser/values.js';
 import { Context } from '../io/loop/context.js';
 import { checkWait, DEFAULT_TIMEOUT_MS, durationOption, ignore } from '../io/loop/wait.js';
 import type { ConnectOptions } from '../socket/connect.js';

@@ -15,7 +15,7 @@ import { Deadline } from './deadline.js';
 import { type ClientError, guarded, parseError, requestTimeoutError } from './errors.js';
 import { Exchange, endRequest, requestOf } from './exchange.js';
 import { closeInSilence, type Request, type Server } from './internals.js';
-import type { Protocol, StandIn } from './socket.js';
+import type { NodeSocket, Protocol } from './socket.js';
 
 /** With this many requests unanswered, further ones wait unparsed. */
 const MAX_PIPELINED = 32;
@@ -33,7 +33,7 @@ type Input = 'parsed' | 'dropped' | 'refused' | 'upgraded';
 export class Connection implements Handlers<RequestHead>, Protocol {
   readonly #host: ServerContext;
   readonly #server: Server;
-  readonly #standIn: StandIn;
+  readonly #socket: NodeSocket;
   readonly #parser: RequestParser;
   readonly #deadline: Deadline;
   /** Those whose responses have not finished. The first has the socket. */
@@ -46,21 +46,21 @@ export class Connection implements Handlers<RequestHead>, Protocol {
   #isLastRequest = false;
   #isKeptAlive = false;
 
-  constructor(host: ServerContext, standIn: StandIn) {
-    const { server } = standIn;
+  constructor(host: ServerContext, socket: NodeSocket) {
+    const { server } = socket;
     this.#host = host;
     this.#server = server;
-    this.#standIn = standIn;
+    this.#socket = socket;
     this.#deadline = new Deadline(server, this);
     this.#parser = new RequestParser(this, {
       maxHeadBytes: server.maxHeaderSize || http.maxHeaderSize,
       maxFields: server.maxHeadersCount === 0 ? Infinity : (server.maxHeadersCount ?? undefined),
     });
-    for (const [event, listener] of this.#listeners) standIn.on(event, listener);
-    standIn.on('close', () => this.#onClose()).on('drain', () => this.onRoom());
-    if (server.timeout) standIn.setTimeout(server.timeout);
+    for (const [event, listener] of this.#listeners) socket.on(event, listener);
+    socket.on('close', () => this.#onClose()).on('drain', () => this.onRoom());
+    if (server.timeout) socket.setTimeout(server.timeout);
     this.#deadline.awaitRequest('first request');
-    standIn.speak(this);
+    socket.speak(this);
   }
 
   /** Those that an upgrade takes off the socket. */
@@ -72,12 +72,12 @@ export class Connection implements Handlers<RequestHead>, Protocol {
 
   /** Closes the connection, or with `onlyIfIdle` one that is between requests. */
   close(onlyIfIdle: boolean): void {
-    const standIn = this.#standIn;
+    const socket = this.#socket;
     if (this.#input === 'upgraded') return;
     const isIdle = this.#deadline.awaiting === 'nothing' && this.#unanswered.length === 0;
-    if (onlyIfIdle && !isIdle && !standIn.destroyed) return;
-    standIn.destroy();
-    standIn.socket.destroy(); // it may be lingering
+    if (onlyIfIdle && !isIdle && !socket.destroyed) return;
+    socket.destroy();
+    socket.inner.destroy(); // it may be lingering
   }
 
   onBytes(view: Buffer): number {
@@ -101,12 +101,12 @@ export class Connection implements Handlers<RequestHead>, Protocol {
     checkRequestLine(head);
     const fault = faultInHead(head, false);
     if (fault?.code === 'INVALID_TARGET') throw new WireError(fault.code, fault.message);
-    if (this.#isKeptAlive) this.#standIn.setTimeout(this.#server.timeout || 0);
+    if (this.#isKeptAlive) this.#socket.setTimeout(this.#server.timeout || 0);
     this.#isKeptAlive = false;
     this.#isLastRequest = !head.keepAlive;
     // An unknown expectation has an event of its own.
     guarded(() => this.#begin(head, fault?.status === 417 ? undefined : fault?.status));
-    if (this.#standIn.destroyed) this.#stopParsing('dropped');
+    if (this.#socket.destroyed) this.#stopParsing('dropped');
   }
 
   onBody(view: Buffer): void {
@@ -114,8 +114,7 @@ export class Connection implements Handlers<RequestHead>, Protocol {
     if (!exchange || exchange.isUnwanted) return;
     const { request } = exchange;
     guarded(() => {
-      if (!exchange.runInAsyncScope(request.push, request, Buffer.from(view)))
-        this.#standIn.pause();
+      if (!exchange.runInAsyncScope(request.push, request, Buffer.from(view))) this.#socket.pause();
     });
   }
 
@@ -125,7 +124,7 @@ export class Connection implements Handlers<RequestHead>, Protocol {
     this.#incoming = undefined;
     this.#deadline.clear();
     guarded(() => exchange?.runInAsyncScope(endRequest, undefined, exchange.request, trailers));
-    this.#standIn.resume();
+    this.#socket.resume();
     if (this.#isLastRequest)
       this.#stopParsing('dropped'); // RFC 9112 §9.6
     else if (this.#isBacklogged) this.#parser.pause();
@@ -133,21 +132,21 @@ export class Connection implements Handlers<RequestHead>, Protocol {
   }
 
   onTimeout(): void {
-    this.#standIn.context.runInAsyncScope(() => {
-      if (this.#deadline.awaiting === 'close') this.#standIn.destroy();
-      else if (this.#deadline.awaiting === 'skipped body') this.#standIn.destroySoon();
+    this.#socket.context.runInAsyncScope(() => {
+      if (this.#deadline.awaiting === 'close') this.#socket.destroy();
+      else if (this.#deadline.awaiting === 'skipped body') this.#socket.destroySoon();
       else this.#refuse(requestTimeoutError());
     });
   }
 
   onWritten(): void {
-    this.#standIn.socket.sendReply(this.hasReplyWaiting);
+    this.#socket.inner.sendReply(this.hasReplyWaiting);
   }
 
   onRoom(): void {
     const first = this.#unanswered[0];
     first?.runInAsyncScope(first.drain, first);
-    this.#standIn.readOn();
+    this.#socket.readOn();
   }
 
   get hasReplyWaiting(): boolean {
@@ -160,8 +159,8 @@ export class Connection implements Handlers<RequestHead>, Protocol {
 
   howToClose(): 'close' | 'linger' | 'reset' {
     const first = this.#unanswered[0];
-    const { socket, writableLength } = this.#standIn;
-    const isWhole = first?.response.writableEnded && writableLength === 0 && !socket.hasUnsent;
+    const { inner, writableLength } = this.#socket;
+    const isWhole = first?.response.writableEnded && writableLength === 0 && !inner.hasUnsent;
     // Without a reset, a body that runs until the close would pass for whole.
     if (first?.runsUntilClose && !isWhole) return 'reset';
     const isAnsweredEarly = this.#incoming !== undefined && first === undefined;
@@ -180,7 +179,7 @@ export class Connection implements Handlers<RequestHead>, Protocol {
   #begin(head: RequestHead, refusal: number | undefined): void {
     beforeHandler();
     const classes = this.#host.classesFor(head);
-    const request = requestOf(head, this.#standIn, classes);
+    const request = requestOf(head, this.#socket, classes);
     if (head.upgrade) {
       request.upgrade =
         !refusal &&
@@ -194,7 +193,7 @@ export class Connection implements Handlers<RequestHead>, Protocol {
     // RFC 9112 §3.2. Node lets an upgrade go without.
     const lacksHost =
       head.hostCount === 0 && head.version === '1.1' && this.#server.requireHostHeader;
-    const exchange = new Exchange(request, this.#standIn, classes, head.keepAlive);
+    const exchange = new Exchange(request, this.#socket, classes, head.keepAlive);
     this.#incoming = exchange;
     exchange.runInAsyncScope(
       this.#run,
@@ -223,41 +222,41 @@ export class Connection implements Handlers<RequestHead>, Protocol {
 
   /** All that follows the head belongs to the new protocol, starting with `rest`. */
   #handOver(rest: Buffer): void {
-    const standIn = this.#standIn;
+    const socket = this.#socket;
     const request = this.#upgrade as Request;
     const event = request.method === 'CONNECT' ? 'connect' : 'upgrade';
     this.#upgrade = undefined;
     this.#input = 'upgraded';
     this.#deadline.clear();
     endRequest(request, NO_FIELDS);
-    for (const [name, listener] of this.#listeners) standIn.off(name, listener);
-    standIn.handOver();
-    if (event === 'connect') standIn.dropDisguise();
-    if (this.#server.listenerCount(event) === 0) standIn.destroy();
-    else this.#server.emit(event, request, standIn, rest);
+    for (const [name, listener] of this.#listeners) socket.off(name, listener);
+    socket.handOver();
+    if (event === 'connect') socket.dropDisguise();
+    if (this.#server.listenerCount(event) === 0) socket.destroy();
+    else this.#server.emit(event, request, socket, rest);
   }
 
   #onFinish(exchange: Exchange): void {
-    const standIn = this.#standIn;
+    const socket = this.#socket;
     const { keepAliveTimeout, keepAliveTimeoutBuffer } = this.#server;
     if (this.#unanswered[0] !== exchange) return;
     this.#unanswered.shift();
     exchange.retire();
     const next = this.#unanswered[0];
     if (exchange.response._last) {
-      standIn.destroySoon();
+      socket.destroySoon();
     } else if (next) {
       next.runInAsyncScope(next.takeSocket, next);
     } else if (keepAliveTimeout && this.#input !== 'upgraded') {
       // A little longer than the client was told, so that it is the one to close.
-      standIn.setTimeout(keepAliveTimeout + keepAliveTimeoutBuffer);
+      socket.setTimeout(keepAliveTimeout + keepAliveTimeoutBuffer);
       this.#isKeptAlive = true;
     }
-    if (this.#incoming === exchange && exchange.isUnwanted && !standIn.destroyed) {
+    if (this.#incoming === exchange && exchange.isUnwanted && !socket.destroyed) {
       this.#deadline.awaitDrain('skipped body');
-      standIn.resume();
+      socket.resume();
     }
-    standIn.readOn();
+    socket.readOn();
   }
 
   #onClientEnded(): void {
@@ -269,34 +268,34 @@ export class Connection implements Handlers<RequestHead>, Protocol {
     }
     const last = this.#unanswered.at(-1);
     if (last && this.#server.httpAllowHalfOpen) last.response._last = true;
-    else if (this.howToClose() === 'reset') this.#standIn.destroy();
-    else this.#standIn.end();
+    else if (this.howToClose() === 'reset') this.#socket.destroy();
+    else this.#socket.end();
   }
 
   #onIdle(): void {
-    const standIn = this.#standIn;
+    const socket = this.#socket;
     const heard = [this.#incoming?.request, this.#unanswered[0]?.response, this.#server].map(
-      (emitter) => standIn.context.runInAsyncScope(() => emitter?.emit('timeout', standIn)),
+      (emitter) => socket.context.runInAsyncScope(() => emitter?.emit('timeout', socket)),
     );
-    if (!heard.includes(true)) standIn.destroy();
+    if (!heard.includes(true)) socket.destroy();
   }
 
   #refuse(error: ClientError): void {
     this.#stopParsing('refused');
     // For a listener that leaves the connection open.
-    if (!this.#standIn.destroyed) this.#deadline.awaitDrain('close');
+    if (!this.#socket.destroyed) this.#deadline.awaitDrain('close');
     this.#onClientError(error);
   }
 
   #onClientError(error: ClientError): void {
-    const standIn = this.#standIn;
-    standIn.off(...this.#listeners[0]).on('error', ignore);
-    if (this.#server.emit('clientError', error, standIn)) return;
-    if (standIn.writable && !this.#unanswered[0]?.response._headerSent) {
+    const socket = this.#socket;
+    socket.off(...this.#listeners[0]).on('error', ignore);
+    if (this.#server.emit('clientError', error, socket)) return;
+    if (socket.writable && !this.#unanswered[0]?.response._headerSent) {
       const { status = 400 } = error;
-      standIn.write(`HTTP/1.1 ${status} ${http.STATUS_CODES[status]}\r\nConnection: close\r\n\r\n`);
+      socket.write(`HTTP/1.1 ${status} ${http.STATUS_CODES[status]}\r\nConnection: close\r\n\r\n`);
     }
-    standIn.destroy(error);
+    socket.destroy(error);
   }
 
   #onClose(): void {

@@ -1,10 +1,8 @@
 // What a connection is waiting for from its client, and for how long. Silence is the socket's affair.
 
 import type http from 'node:http';
+import { DRAIN_MS } from '../http/server-defaults.js';
 import { now, Timer } from '../io/loop/clock.js';
-
-/** How long bytes that nobody wants are read, so that the client gets its answer. As in `serve`. */
-export const DRAIN_MS = 5000;
 
 type RequestPart = 'first request' | 'head' | 'body';
 type Awaiting = RequestPart | 'skipped body' | 'close' | 'nothing';

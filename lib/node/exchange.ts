@@ -17,13 +17,13 @@ import {
   type Response,
   UNIQUE_HEADERS,
 } from './internals.js';
-import type { StandIn } from './socket.js';
+import type { NodeSocket } from './socket.js';
 
 const started = channel('http.server.request.start');
 const finished = channel('http.server.response.finish');
 const FRAMED = /\r\n(content-length|transfer-encoding):/i;
 
-export function requestOf(head: RequestHead, socket: StandIn, classes: MessageClasses): Request {
+export function requestOf(head: RequestHead, socket: NodeSocket, classes: MessageClasses): Request {
   const request = new classes.IncomingMessage(socket as object as NetSocket) as Request;
   request.httpVersionMajor = 1;
   request.httpVersionMinor = head.version === '1.1' ? 1 : 0;
@@ -58,7 +58,7 @@ export class Exchange extends Context {
 
   constructor(
     readonly request: Request,
-    private readonly socket: StandIn,
+    private readonly socket: NodeSocket,
     classes: MessageClasses,
     keepAlive: boolean,
   ) {

@@ -1,7 +1,8 @@
 // Which options `createServer` takes. Node's own constructor checks their values.
 
 import type http from 'node:http';
-import { invalidArgument, wrongValue } from '../../parser/errors.js';
+import { invalidArgument } from '../../parser/errors.js';
+import { wrongValue } from '../../parser/values.js';
 import { optionChecker } from '../io/arguments.js';
 import type { TlsOptions } from '../socket/tls/options.js';
 import type { Request } from './internals.js';

@@ -6,6 +6,7 @@ import type https from 'node:https';
 import net from 'node:net';
 import type { Duplex } from 'node:stream';
 import type { TLSSocket } from 'node:tls';
+import { ALPN, HEAD_TIMEOUT_MS, MAX_CONNECTIONS } from '../http/server-defaults.js';
 import { Context } from '../io/loop/context.js';
 import { atTurnEnd } from '../io/loop/loop.js';
 import { secureTransport, takeHandles, wireOf } from '../socket/link/internals.js';
@@ -18,11 +19,7 @@ import { classChooser } from './classes.js';
 import { Connection, type ServerContext } from './connection.js';
 import { countAgainst, type Server } from './internals.js';
 import { checkOptions, type Options } from './options.js';
-import { type StandIn, standInClass } from './socket.js';
-
-// As in `serve`.
-const MAX_CONNECTIONS = 100_000;
-const HANDSHAKE_MS = 30_000;
+import { type NodeSocket, socketClass } from './socket.js';
 
 /** In place of `http.createServer`, with Wirelathe's sockets and parser underneath. */
 export function createServer(listener?: http.RequestListener): http.Server;
@@ -51,7 +48,7 @@ class Engine implements ServerContext {
   readonly classesFor: ServerContext['classesFor'];
   readonly skipsEmptyBodies: boolean;
   /** The socket that we ourselves are emitting. */
-  #announced: StandIn | undefined;
+  #announced: NodeSocket | undefined;
 
   constructor(options: Options) {
     const server = nodeServer(options);
@@ -77,7 +74,7 @@ class Engine implements ServerContext {
     return this.#options.tls ? 'secureConnection' : 'connection';
   }
 
-  /** True if listeners must not get this event: they will get one with the stand-in. */
+  /** True if listeners must not get this event: they will get one with our socket. */
   #intercept(event: string, stream: net.Socket): boolean {
     const { tls } = this.#options;
     if (event === 'listening' && !tls) this.#takeHandles();
@@ -123,13 +120,13 @@ class Engine implements ServerContext {
 
   #admit(link: Link): void {
     this.#context.runCopy(() => {
-      const standIn = new (standInClass(link))(this.server, link, this.#options.highWaterMark);
-      const connection = new Connection(this, standIn);
+      const socket = new (socketClass(link))(this.server, link, this.#options.highWaterMark);
+      const connection = new Connection(this, socket);
       this.#connections.add(connection);
       link.closed.then(() => this.#connections.delete(connection));
-      this.#announced = standIn;
+      this.#announced = socket;
       try {
-        this.server.emit(this.#event, standIn);
+        this.server.emit(this.#event, socket);
       } finally {
         this.#announced = undefined;
       }
@@ -146,9 +143,9 @@ function nodeServer(options: Options): Server {
   // Asked for now, since that is when OpenTelemetry patches these modules.
   if (!tls) return process.getBuiltinModule('node:http').createServer(options) as Server;
   const https = process.getBuiltinModule('node:https');
-  const offered = { ...tls, alpn: tls.alpn ?? ['http/1.1', 'http/1.0'] };
+  const offered = { ...tls, alpn: tls.alpn ?? ALPN };
   const create = (secure: object): https.Server => https.createServer({ ...options, ...secure });
-  return bareTlsServer(offered, HANDSHAKE_MS, create) as unknown as Server;
+  return bareTlsServer(offered, HEAD_TIMEOUT_MS, create) as unknown as Server;
 }
 
 function hasUpgradeListener(this: Server): boolean {

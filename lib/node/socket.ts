@@ -2,7 +2,8 @@
 // What arrives goes to the HTTP connection and, after an upgrade, out of the stream.
 
 import net from 'node:net';
-import { isBytes } from '../../parser/errors.js';
+import { isBytes } from '../../parser/values.js';
+import { DRAIN_MS } from '../http/server-defaults.js';
 import { Timer } from '../io/loop/clock.js';
 import { Context } from '../io/loop/context.js';
 import { atTurnEnd, soon } from '../io/loop/loop.js';
@@ -11,7 +12,6 @@ import type { Link } from '../socket/link/link.js';
 import { disguised, NetFace } from '../socket/net-face.js';
 import { Socket } from '../socket/socket.js';
 import { nodeTls } from '../socket/tls/options.js';
-import { DRAIN_MS } from './deadline.js';
 import { guarded, systemError } from './errors.js';
 import { nextTick, type Server } from './internals.js';
 
@@ -31,12 +31,12 @@ export interface Protocol {
   howToClose(): 'close' | 'linger' | 'reset';
 }
 
-export class StandIn extends NetFace {
+export class NodeSocket extends NetFace {
   /** The response that may write now. Node's `assignSocket` sets it. */
   _httpMessage: unknown = null;
   /** That of the server, and of no request. */
   readonly context: Context = new Context();
-  readonly socket: Socket;
+  readonly inner: Socket;
   readonly #link: Link;
   #protocol: Protocol | undefined;
   #isConsuming = false;
@@ -51,7 +51,7 @@ export class StandIn extends NetFace {
     // As for a net.Socket, 'close' waits for the descriptor, and says whether there was an error.
     super(link, { highWaterMark, decodeStrings: false, emitClose: false });
     this.#link = link;
-    this.socket = new Socket(link, { timeoutMs: Infinity });
+    this.inner = new Socket(link, { timeoutMs: Infinity });
     link.closed.then(() => this.#onClosed());
   }
 
@@ -70,7 +70,7 @@ export class StandIn extends NetFace {
 
   /** Stops passing for a net.Socket, in which node:tls would look for a handle and find none. */
   dropDisguise(): void {
-    Object.setPrototypeOf(this, StandIn.prototype);
+    Object.setPrototypeOf(this, NodeSocket.prototype);
   }
 
   /** Reads again, if reading had stopped. */
@@ -103,7 +103,7 @@ export class StandIn extends NetFace {
     this.touch();
     if (!this.#canBatch(chunk)) return super.write(chunk, encoding as BufferEncoding, done);
     this.#enqueue(chunk, encoding);
-    if (done) nextTick(StandIn.#confirm, this, done);
+    if (done) nextTick(NodeSocket.#confirm, this, done);
     if (!this.writableCorked) this.#protocol?.onWritten();
     return true;
   }
@@ -133,7 +133,7 @@ export class StandIn extends NetFace {
   override _final(done: Done): void {
     // As in Node, a peer that has gone by now is for the reading side to report.
     const onEnded = (): void => nextTick(done);
-    this.socket.end().then(onEnded, onEnded);
+    this.inner.end().then(onEnded, onEnded);
   }
 
   destroySoon(): void {
@@ -148,7 +148,7 @@ export class StandIn extends NetFace {
   }
 
   override _destroy(error: Error | null, done: Done): void {
-    const { socket } = this;
+    const socket = this.inner;
     this.stopTimeout();
     // What Node would have given to the kernel by now must not be lost.
     this.#sendNow();
@@ -166,14 +166,14 @@ export class StandIn extends NetFace {
   }
 
   /** Node's write callbacks, 'finish' among them, mean that the kernel has the bytes. */
-  static #confirm(standIn: StandIn, done: Done): void {
+  static #confirm(socket: NodeSocket, done: Done): void {
     // The last of several pipelined replies sends them all.
-    if (standIn.#protocol?.hasReplyWaiting || standIn.#sendNow()) {
+    if (socket.#protocol?.hasReplyWaiting || socket.#sendNow()) {
       done();
       return;
     }
-    standIn.#whenSent((error) => {
-      if (error) standIn.destroy(error);
+    socket.#whenSent((error) => {
+      if (error) socket.destroy(error);
       done(error);
     });
   }
@@ -181,11 +181,11 @@ export class StandIn extends NetFace {
   #canBatch(chunk: unknown): chunk is string | Uint8Array {
     if (typeof chunk !== 'string' && !isBytes(chunk)) return false;
     if (chunk.length >= this.writableHighWaterMark || this.writableLength > 0) return false;
-    return this.writable && this.socket.isWritable;
+    return this.writable && this.inner.isWritable;
   }
 
   #enqueue(chunk: string | Uint8Array, encoding: string | undefined): void {
-    const { socket } = this;
+    const socket = this.inner;
     if (chunk.length === 0) return;
     if (typeof chunk !== 'string' || !encoding || encoding === 'utf8') socket.enqueue(chunk);
     else if (encoding === 'latin1') socket.enqueue(chunk, encoding);
@@ -204,12 +204,12 @@ export class StandIn extends NetFace {
       this.touch();
       nextTick(done);
     };
-    this.socket.flush().then(onSent, (error) => nextTick(done, systemError(error)));
+    this.inner.flush().then(onSent, (error) => nextTick(done, systemError(error)));
   }
 
   #consume(): void {
     if (this.destroyed) return;
-    this.socket
+    this.inner
       .consume((view) => this.#take(view))
       .then(
         () => this.#onStopped(),
@@ -238,7 +238,7 @@ export class StandIn extends NetFace {
   }
 
   #onStopped(): void {
-    if (!this.socket.ended) return;
+    if (!this.inner.ended) return;
     // Node reads the end in a later turn than the bytes, so a prompt reply still goes out.
     atTurnEnd(() => {
       if (this.destroyed) return;
@@ -251,18 +251,18 @@ export class StandIn extends NetFace {
   #onClosed(): void {
     const { failure } = this.#link.inflow;
     if (failure) this.destroy(systemError(failure));
-    else if (this.#protocol && !this.socket.ended) this.destroy();
+    else if (this.#protocol && !this.inner.ended) this.destroy();
   }
 }
 
-const PlainStandIn = disguised(StandIn, net.Socket);
-let SecureStandIn: typeof StandIn | undefined;
+const PlainSocket = disguised(NodeSocket, net.Socket);
+let SecureSocket: typeof NodeSocket | undefined;
 
 /** The class that passes for a TLSSocket if `link` is encrypted, and else for a net.Socket. */
-export function standInClass(link: Link): typeof StandIn {
-  if (!('encrypted' in link.transport.stream)) return PlainStandIn;
-  SecureStandIn ??= disguised(StandIn, nodeTls().TLSSocket);
-  return SecureStandIn;
+export function socketClass(link: Link): typeof NodeSocket {
+  if (!('encrypted' in link.transport.stream)) return PlainSocket;
+  SecureSocket ??= disguised(NodeSocket, nodeTls().TLSSocket);
+  return SecureSocket;
 }
 
 /** RFC 9112 §9.6: closing on unread bytes sends a reset, which can destroy the answer. */

@@ -1,9 +1,10 @@
 // What a caller can ask of a server, and how that becomes its settings.
 
 import { constants } from 'node:buffer';
-import { countOption, wrongValue } from '../../parser/errors.js';
 import { parserLimits } from '../../parser/http/rules.js';
 import type { ParserOptions } from '../../parser/http/types.js';
+import { countOption, wrongValue } from '../../parser/values.js';
+import { DRAIN_MS, HEAD_TIMEOUT_MS, MAX_CONNECTIONS } from '../http/server-defaults.js';
 import { optionChecker } from '../io/arguments.js';
 import { DEFAULT_TIMEOUT_MS, durationOption } from '../io/loop/wait.js';
 import type { TlsOptions } from '../socket/tls/options.js';
@@ -76,10 +77,10 @@ export function settingsOf(options: ServerOptions): Settings {
     maxMemoryBytes: Math.min(memoryBytes, constants.MAX_LENGTH / 2),
     maxStreamBytes: countOption('maxBodyBytes', maxBodyBytes, 16 * 2 ** 30),
     maxSkipBytes: countOption('maxSkipBytes', options.maxSkipBytes, 2 ** 20),
-    maxConnections: countOption('maxConnections', options.maxConnections, 100_000),
-    headTimeoutMs: durationOption('headTimeoutMs', options.headTimeoutMs, 30_000),
+    maxConnections: countOption('maxConnections', options.maxConnections, MAX_CONNECTIONS),
+    headTimeoutMs: durationOption('headTimeoutMs', options.headTimeoutMs, HEAD_TIMEOUT_MS),
     timeoutMs: durationOption('timeoutMs', options.timeoutMs, DEFAULT_TIMEOUT_MS),
     keepAliveMs: durationOption('keepAliveMs', options.keepAliveMs, 75_000),
-    drainMs: durationOption('drainMs', options.drainMs, 5000),
+    drainMs: durationOption('drainMs', options.drainMs, DRAIN_MS),
   };
 }

@@ -1,6 +1,8 @@
 // Accepts connections, keeps count of them, and closes them down.
 
-import { callbackError, countOption, invalidArgument } from '../../parser/errors.js';
+import { callbackError, invalidArgument } from '../../parser/errors.js';
+import { countOption } from '../../parser/values.js';
+import { ALPN } from '../http/server-defaults.js';
 import { now, Timer } from '../io/loop/clock.js';
 import { SharedContext } from '../io/loop/context.js';
 import { keepingAlive } from '../io/loop/loop.js';
@@ -41,7 +43,7 @@ export async function serve(options: ServerOptions, handler: Handler): Promise<H
 }
 
 function offeringHttp(tls: TlsOptions): TlsOptions {
-  return { ...tls, alpn: tls?.alpn ?? ['http/1.1', 'http/1.0'] };
+  return { ...tls, alpn: tls?.alpn ?? ALPN };
 }
 
 /** Where a client on this machine finds the listener. */

@@ -1,7 +1,8 @@
 // Addresses and ports: their shape, their checks, and how they read in messages.
 
 import { isIP } from 'node:net';
-import { invalidArgument, wrongValue } from '../../parser/errors.js';
+import { invalidArgument } from '../../parser/errors.js';
+import { wrongValue } from '../../parser/values.js';
 
 /** One end of a connection. Where there is no IP address, as on a Unix socket, it is '' and 0. */
 export interface Address {

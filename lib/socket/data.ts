@@ -1,6 +1,7 @@
 // Checks what a caller gives to be written.
 
-import { invalidArgument, typeName } from '../../parser/errors.js';
+import { invalidArgument } from '../../parser/errors.js';
+import { typeName } from '../../parser/values.js';
 import { type Binary, bytesOf, optionChecker } from '../io/arguments.js';
 import type { FileRange } from '../io/files/source.js';
 import { TRANSFER_NAMES, type Transfer } from '../io/loop/progress.js';

@@ -3,7 +3,8 @@
 import type dgram from 'node:dgram';
 import { once } from 'node:events';
 import { isIP } from 'node:net';
-import { countOption, invalidArgument, WireError } from '../../parser/errors.js';
+import { invalidArgument, WireError } from '../../parser/errors.js';
+import { countOption } from '../../parser/values.js';
 import { type Binary, optionChecker } from '../io/arguments.js';
 import { handled, ignore, type Wait } from '../io/loop/wait.js';
 import { networkError } from '../io/system-error.js';

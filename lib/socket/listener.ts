@@ -2,7 +2,8 @@
 
 import { once } from 'node:events';
 import net from 'node:net';
-import { countOption, WireError } from '../../parser/errors.js';
+import { WireError } from '../../parser/errors.js';
+import { countOption } from '../../parser/values.js';
 import { optionChecker } from '../io/arguments.js';
 import { atTurnEnd } from '../io/loop/loop.js';
 import { DEFAULT_TIMEOUT_MS, durationOption, ignore, type Wait } from '../io/loop/wait.js';

@@ -1,9 +1,9 @@
 // Walks a stream of HTTP/1.x messages: head, body, end, and again. No I/O and no timers here.
 // The caller's bytes are borrowed; only an unfinished head or trailer section is ever kept.
 
-import { invalidArgument, isBytes, WireError } from '../errors.js';
+import { invalidArgument, WireError } from '../errors.js';
 import { kernel } from '../kernel/kernel.js';
-import { View } from './bytes.js';
+import { isBytes, View } from '../values.js';
 import { ChunkLines, usualGap } from './chunks.js';
 import { NO_FIELDS } from './fields.js';
 import { Rules } from './rules.js';

@@ -1,6 +1,7 @@
 // What one parser accepts, and how it refuses the rest.
 
-import { countOption, ParseError, type ParseErrorCode } from '../errors.js';
+import { ParseError, type ParseErrorCode } from '../errors.js';
+import { countOption } from '../values.js';
 import type { ParserOptions, ResponseParserOptions } from './types.js';
 
 /** The parser's limits among `options`. A bad one throws now, and not with the first connection. */

@@ -1,7 +1,8 @@
 // Turns heads and chunk framing into latin1 text, refusing whatever would change their meaning.
 // Errors never repeat the text that they refuse: it may hold credentials.
 
-import { invalidArgument, typeName, type WireError, wrongValue } from '../errors.js';
+import { invalidArgument, type WireError } from '../errors.js';
+import { typeName, wrongValue } from '../values.js';
 import { reasonPhrase } from './reasons.js';
 import { isToken, trimBlanks } from './tokens.js';
 

@@ -1,16 +1,9 @@
 // Cuts a multipart body (RFC 2046 §5.1, RFC 7578) into parts as its bytes arrive.
 // Data that may be the start of a delimiter is held back as a count, never as a copy.
 
-import {
-  countOption,
-  invalidArgument,
-  isBytes,
-  ParseError,
-  type ParseErrorCode,
-  WireError,
-} from '../errors.js';
-import { View, viewOf } from '../http/bytes.js';
+import { invalidArgument, ParseError, type ParseErrorCode, WireError } from '../errors.js';
 import { isBlank, isToken } from '../http/tokens.js';
+import { countOption, isBytes, View, viewOf } from '../values.js';
 import { Delimiter, MAX_BOUNDARY_LENGTH } from './delimiter.js';
 import type { NameDecoder } from './names.js';
 import { parseMediaType } from './parameters.js';

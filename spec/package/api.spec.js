@@ -1,6 +1,7 @@
 import { cpSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { LIST, listApi } from '../../scripts/api.js';
+import { bin } from '../../scripts/run.js';
 import { root } from '../support/faults.js';
 import { assert, suite, tempDir } from '../support/harness.js';
 import { run } from '../support/programs.js';
@@ -57,6 +58,7 @@ test('the layer check refuses each kind of wrong import', async () => {
     'lib/socket/b.ts': '../../parser/http/fields.js',
     'lib/client/c.ts': '../server/server.js',
     'lib/io/d.ts': '../socket/socket.js',
+    'lib/io/loop/g.ts': '../read/inflow.js',
     'lib/server/e.ts': 'node:http',
     'lib/server/response/f.ts': '../request/request.js',
   };
@@ -71,18 +73,18 @@ test('the layer check refuses each kind of wrong import', async () => {
   assert.deepEqual([status, stderr.match(/^\S+/gm).sort()], [1, Object.keys(wrong).sort()]);
 });
 
-test('the layer check refuses a circle, of type imports too', async () => {
+test('the linter refuses a circle, of type imports too', async () => {
   const tree = tempDir();
-  for (const folder of ['lib/io', 'parser']) mkdirSync(join(tree, folder), { recursive: true });
+  const { linter } = JSON.parse(readFileSync(join(root, 'biome.json'), 'utf8'));
+  writeFileSync(join(tree, 'biome.json'), JSON.stringify({ linter }));
   for (const [from, to] of ['ab', 'bc', 'ca', 'da']) {
-    writeFileSync(join(tree, `lib/io/${from}.ts`), `import type { X } from './${to}.js';\n`);
+    const code = `import type { ${to} } from './${to}.js';\nexport type ${from} = ${to}[];\n`;
+    writeFileSync(join(tree, `${from}.ts`), code);
   }
-  const check = join(root, 'scripts/check-layers.js');
-  const { status, stderr } = await run(process.execPath, [check, tree]);
-  assert.deepEqual(
-    [status, stderr.replaceAll('lib/io/', '')],
-    [1, 'a.ts imports b.ts imports c.ts imports a.ts: a circle\n'],
-  );
+  const lint = [bin('@biomejs/biome', 'biome'), 'lint', '--colors=off'];
+  const { status, stderr } = await run(process.execPath, lint, { cwd: tree });
+  const blamed = stderr.match(/^\w+(?=\.ts:.*noImportCycles)/gm).sort();
+  assert.deepEqual([status, blamed], [1, ['a', 'b', 'c']]);
 });
 
 test.run();

@@ -1,6 +1,6 @@
 // Everything that a request can carry, in one shape.
 
-import { isBytes, wrongValue } from '../../../parser/errors.js';
+import { isBytes, wrongValue } from '../../../parser/values.js';
 import { Form } from '../../http/form/form.js';
 import { FileContent } from '../../http/form/form-content.js';
 import { writeJson } from '../../http/text/json.js';

@@ -1,6 +1,6 @@
 // The options of a call, checked and with their defaults filled in.
 
-import { countOption, wrongValue } from '../../../parser/errors.js';
+import { countOption, wrongValue } from '../../../parser/values.js';
 import { DEFAULT_TIMEOUT_MS, durationOption } from '../../io/loop/wait.js';
 import type { RequestOptions } from '../options.js';
 

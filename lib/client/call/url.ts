@@ -1,8 +1,9 @@
 // Turns a URL into an origin to connect to and a target to ask for.
 // Errors never repeat the URL: it may hold credentials.
 
-import { invalidArgument, typeName } from '../../../parser/errors.js';
+import { invalidArgument } from '../../../parser/errors.js';
 import { checkTarget } from '../../../parser/http/serialize.js';
+import { typeName } from '../../../parser/values.js';
 import { bareHost } from '../../socket/address.js';
 import { basicCredentials } from './fields.js';
 

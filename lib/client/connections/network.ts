@@ -1,8 +1,9 @@
 // The options of a client's connections, checked and with their defaults filled in.
 
-import { countOption, invalidArgument, wrongValue } from '../../../parser/errors.js';
+import { invalidArgument } from '../../../parser/errors.js';
 import { parserLimits } from '../../../parser/http/rules.js';
 import type { ResponseParserOptions } from '../../../parser/http/types.js';
+import { countOption, wrongValue } from '../../../parser/values.js';
 import { durationOption } from '../../io/loop/wait.js';
 import type { ClientOptions, HttpVersion } from '../options.js';
 import { type ProxyChooser, proxyChooser } from './proxy.js';

@@ -5,8 +5,9 @@
 import fs from 'node:fs';
 import { isIP } from 'node:net';
 import type * as Tough from 'tough-cookie';
-import { countOption, invalidArgument } from '../../../parser/errors.js';
+import { invalidArgument } from '../../../parser/errors.js';
 import { trimBlanks } from '../../../parser/http/tokens.js';
+import { countOption } from '../../../parser/values.js';
 import { optionChecker } from '../../io/arguments.js';
 import { dependency } from '../../io/dependency.js';
 import { FileSink } from '../../io/files/sink.js';

@@ -1,14 +1,14 @@
 // The content of a form's part that has to be read: a file on disk, or a caller's source.
 
 import { WireError } from '../../../parser/errors.js';
-import { viewOf } from '../../../parser/http/bytes.js';
+import { viewOf } from '../../../parser/values.js';
 import { FileSource } from '../../io/files/source.js';
 import { abandon, adopt, chunksOf, isReplayable, type Source } from '../../io/source.js';
 import { fileError } from '../../io/system-error.js';
 
 const COPY_BYTES = 256 * 1024;
 
-export interface Content {
+export interface PartSource {
   readonly replayable: boolean;
   /** Its size, if known. From then on, `chunks` fails unless it finds just as many bytes. */
   measure(): Promise<number | undefined>;
@@ -19,7 +19,7 @@ export interface Content {
 }
 
 /** A file, which is open only while it is measured or read. */
-export class FileContent implements Content {
+export class FileContent implements PartSource {
   readonly replayable = true;
   readonly #path: string;
   #measured: number | undefined;
@@ -56,7 +56,7 @@ export class FileContent implements Content {
 }
 
 /** Whatever else a caller gave, held to the size that it was said to have. */
-export class SourceContent implements Content {
+export class SourceContent implements PartSource {
   readonly replayable: boolean;
   readonly #label: string;
   readonly #source: Source;

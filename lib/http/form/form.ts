@@ -1,24 +1,18 @@
 // A multipart/form-data body, which is encoded as it is read.
 
 import { basename } from 'node:path';
-import {
-  countOption,
-  invalidArgument,
-  isBytes,
-  typeName,
-  wrongValue,
-} from '../../../parser/errors.js';
-import { viewOf } from '../../../parser/http/bytes.js';
+import { invalidArgument } from '../../../parser/errors.js';
 import {
   formClosing,
   formContentType,
   partHeadEnd,
   partOpening,
 } from '../../../parser/multipart/serialize.js';
+import { countOption, isBytes, typeName, viewOf, wrongValue } from '../../../parser/values.js';
 import { bytesOf, optionChecker } from '../../io/arguments.js';
 import { checkSource, type Source, sizeOf } from '../../io/source.js';
 import { BINARY_TYPE, typeOfName } from '../text/media-type.js';
-import { type Content, FileContent, SourceContent } from './form-content.js';
+import { FileContent, type PartSource, SourceContent } from './form-content.js';
 
 /** How a file part presents itself. */
 export interface FormFileOptions {
@@ -35,7 +29,7 @@ export interface FormDataOptions extends FormFileOptions {
 }
 
 /** Something small in memory, or content that has to be read. */
-type Piece = string | Uint8Array | Content;
+type Piece = string | Uint8Array | PartSource;
 
 /** Things in memory up to this size are gathered into chunks of about this size. */
 const GATHER_BYTES = 64 * 1024;
@@ -135,7 +129,9 @@ export class Form implements AsyncIterable<Buffer> {
   async length(): Promise<number | undefined> {
     let total = 0;
     for (const piece of this.#pieces()) {
-      total += isContent(piece) ? ((await piece.measure()) ?? Infinity) : Buffer.byteLength(piece);
+      total += isPartSource(piece)
+        ? ((await piece.measure()) ?? Infinity)
+        : Buffer.byteLength(piece);
     }
     return total === Infinity ? undefined : total;
   }
@@ -143,7 +139,7 @@ export class Form implements AsyncIterable<Buffer> {
   /** The whole body in memory. */
   async toBuffer(): Promise<Buffer> {
     const pieces = this.#pieces();
-    if (!pieces.some(isContent)) return join(pieces as (string | Uint8Array)[]);
+    if (!pieces.some(isPartSource)) return join(pieces as (string | Uint8Array)[]);
     const chunks = [];
     for await (const chunk of this) chunks.push(chunk);
     return Buffer.concat(chunks);
@@ -156,7 +152,7 @@ export class Form implements AsyncIterable<Buffer> {
 
   /** @internal Whether it can be read more than once: it holds no one-shot iterable. */
   get replayable(): boolean {
-    return this.#added.every((piece) => !isContent(piece) || piece.replayable);
+    return this.#added.every((piece) => !isPartSource(piece) || piece.replayable);
   }
 
   /** @internal Destroys the Node streams in it that have not been read to their ends. */
@@ -167,18 +163,18 @@ export class Form implements AsyncIterable<Buffer> {
   /** @internal With `reuse`, a chunk is valid only until the next is asked for: no garbage. */
   async *chunks(reuse: boolean): AsyncGenerator<Buffer, void> {
     const pieces = this.#pieces();
-    for (const piece of pieces) if (isContent(piece)) piece.checkUnspent();
+    for (const piece of pieces) if (isPartSource(piece)) piece.checkUnspent();
     const gathered: (string | Uint8Array)[] = [];
     let length = 0;
     for (const piece of pieces) {
-      if (!isContent(piece)) {
+      if (!isPartSource(piece)) {
         gathered.push(piece);
         length += piece.length;
         if (length < GATHER_BYTES) continue;
       }
       if (length > 0) yield join(gathered.splice(0));
       length = 0;
-      if (isContent(piece)) yield* piece.chunks(reuse);
+      if (isPartSource(piece)) yield* piece.chunks(reuse);
     }
     if (length > 0) yield join(gathered);
   }
@@ -217,7 +213,7 @@ export class Form implements AsyncIterable<Buffer> {
   }
 }
 
-function isContent(piece: Piece): piece is Content {
+function isPartSource(piece: Piece): piece is PartSource {
   return piece instanceof FileContent || piece instanceof SourceContent;
 }
 

@@ -1,7 +1,7 @@
 // Media types: choosing one for a file name or for content.
 
 import { isUtf8 } from 'node:buffer';
-import { viewOf } from '../../../parser/http/bytes.js';
+import { viewOf } from '../../../parser/values.js';
 import { dependency } from '../../io/dependency.js';
 
 /** The type of content about which nothing is known (RFC 2046 §4.5.1). */

@@ -2,7 +2,7 @@
 
 import { isUtf8 } from 'node:buffer';
 import { WireError } from '../../../parser/errors.js';
-import { viewOf } from '../../../parser/http/bytes.js';
+import { viewOf } from '../../../parser/values.js';
 import { type Charset, charsetFor, isDamaged, UTF_8 } from './charset.js';
 import { isJsonType, readContentType } from './content-type.js';
 

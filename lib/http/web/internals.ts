@@ -1,7 +1,7 @@
 // Up to Node 22, a Request and a Response keep their state under symbols, which saves us work.
 // Later ones use private fields. Nothing is found then, and the callers take the standard way.
 
-import { isBytes } from '../../../parser/errors.js';
+import { isBytes } from '../../../parser/values.js';
 
 let keys: { all: symbol[]; state: symbol | undefined } | undefined;
 

@@ -2,11 +2,11 @@
 
 import { Buffer } from 'node:buffer';
 import { Readable } from 'node:stream';
-import { isBytes } from '../../../parser/errors.js';
 import { isToken } from '../../../parser/http/tokens.js';
-import { standIn } from './pass-for.js';
+import { isBytes } from '../../../parser/values.js';
+import { passFor } from './pass-for.js';
 
-type Content = string | Uint8Array;
+type WholeBody = string | Uint8Array;
 type Pairs = [string, string][];
 type BodyInit = ConstructorParameters<typeof Response>[0];
 
@@ -15,7 +15,7 @@ export interface Whole {
   status: number;
   statusText: string;
   headers: Iterable<[string, string]>;
-  content: Content | undefined;
+  content: WholeBody | undefined;
 }
 
 /** A field value that Headers would neither refuse nor trim. */
@@ -29,7 +29,7 @@ let RealResponse: typeof Response;
 /** Uses up a light Response that can be sent as it is. Anything else gives undefined. */
 export let takeWhole: (response: unknown) => Whole | undefined;
 /** Joins the light class to the real one, before its first use. */
-export let standInFor: (real: typeof Response) => void;
+export let passForResponse: (real: typeof Response) => void;
 
 /** The fields of `init`, or undefined if it takes a real Headers to tell what they are. */
 function plainPairs(init: ResponseInit['headers']): Pairs | undefined {
@@ -60,13 +60,13 @@ function isPlainStatus(status: number, hasBody: boolean): boolean {
 }
 
 /** Text as it is, and bytes as a copy. */
-function contentOf(body: BodyInit): Content | undefined {
+function contentOf(body: BodyInit): WholeBody | undefined {
   if (typeof body === 'string') return body;
   if (isBytes(body)) return new Uint8Array(body);
   return body instanceof ArrayBuffer ? new Uint8Array(body.slice(0)) : undefined;
 }
 
-function streamOf(content: Content): ReadableStream<Uint8Array> {
+function streamOf(content: WholeBody): ReadableStream<Uint8Array> {
   return new ReadableStream({
     type: 'bytes',
     pull(controller) {
@@ -93,7 +93,7 @@ export class LightResponse {
   /** Pairs, with names in lower case, until `headers` is read. */
   #headers: Pairs | Headers;
   /** The body, if it was given in one piece. */
-  #content: Content | undefined;
+  #content: WholeBody | undefined;
   /** Null for no body, and undefined while nobody has asked for `#content` as a stream. */
   #stream: ReadableStream<Uint8Array> | null | undefined;
   #isTaken = false;
@@ -178,7 +178,7 @@ export class LightResponse {
 
   get body(): ReadableStream<Uint8Array> | null {
     if (this.#stream === undefined) {
-      this.#stream = this.#isTaken ? spentResponse().body : streamOf(this.#content as Content);
+      this.#stream = this.#isTaken ? spentResponse().body : streamOf(this.#content as WholeBody);
     }
     return this.#stream;
   }
@@ -218,7 +218,7 @@ export class LightResponse {
   static #takeBody(response: LightResponse): Promise<Buffer> | undefined {
     if (!LightResponse.#is(response) || response.#stream !== undefined || response.#isTaken) return;
     response.#isTaken = true;
-    return Promise.resolve(Buffer.from(response.#content as Content));
+    return Promise.resolve(Buffer.from(response.#content as WholeBody));
   }
 
   static {
@@ -232,9 +232,9 @@ export class LightResponse {
       response.#isTaken = content !== undefined;
       return { status: response.#status, statusText: response.#statusText, headers, content };
     };
-    standInFor = (real) => {
+    passForResponse = (real) => {
       RealResponse = real;
-      standIn(LightResponse, real, LightResponse.#realOf, LightResponse.#takeBody);
+      passFor(LightResponse, real, LightResponse.#realOf, LightResponse.#takeBody);
       Object.setPrototypeOf(LightResponse, real);
       Object.defineProperty(LightResponse, 'name', { value: real.name });
     };

@@ -19,7 +19,7 @@ function textOf(bytes: Buffer): string {
  * `realOf(instance)`, also those that a later Node adds. `takeBody` gives the body if it needs no
  * stream.
  */
-export function standIn<T extends object>(
+export function passFor<T extends object>(
   light: { prototype: T },
   real: { prototype: object },
   realOf: (instance: T) => object,

@@ -2,7 +2,8 @@
 
 import fs, { type Stats } from 'node:fs';
 import type { FileHandle } from 'node:fs/promises';
-import { countOption, invalidArgument } from '../../../parser/errors.js';
+import { invalidArgument } from '../../../parser/errors.js';
+import { countOption } from '../../../parser/values.js';
 import { soon } from '../loop/loop.js';
 import { handled, ignore } from '../loop/wait.js';
 import { fileError } from '../system-error.js';

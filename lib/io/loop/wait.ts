@@ -1,6 +1,7 @@
 // Ends an operation when it has been silent for too long or its signal fires.
 
-import { invalidArgument, WireError, wrongValue } from '../../../parser/errors.js';
+import { invalidArgument, WireError } from '../../../parser/errors.js';
+import { wrongValue } from '../../../parser/values.js';
 import { now, Timer } from './clock.js';
 
 /** How long an operation may wait, and how to call it off. */

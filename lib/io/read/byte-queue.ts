@@ -1,11 +1,9 @@
 // The one read buffer: bytes that have arrived and are not yet read, in one piece.
 // What `take` has given away is never overwritten, so it needs no copy.
 
-const EMPTY: Buffer = Buffer.alloc(0);
+import { View } from '../../../parser/values.js';
 
-/** The class of `subarray`'s results. Calling it directly takes a third of the time. */
-export const View: new (memory: ArrayBufferLike, offset: number, length: number) => Buffer =
-  Reflect.get(Buffer, Symbol.species);
+const EMPTY: Buffer = Buffer.alloc(0);
 
 const latin1Slice: (start: number, end: number) => string = Reflect.get(
   Buffer.prototype,

@@ -1,10 +1,10 @@
 // Cuts a stream into frames, whose sizes a function of the caller's reads from their first bytes.
 
 import { constants } from 'node:buffer';
-import { callbackError, countOption, invalidArgument, wrongValue } from '../../../parser/errors.js';
+import { callbackError, invalidArgument } from '../../../parser/errors.js';
+import { countOption, View, wrongValue } from '../../../parser/values.js';
 import { Context } from '../loop/context.js';
 import type { Wait } from '../loop/wait.js';
-import { View } from './byte-queue.js';
 import { tooLarge, unexpectedEnd } from './errors.js';
 import type { Consumer, Inflow } from './inflow.js';
 

@@ -1,6 +1,7 @@
 // The FrameSize of most binary protocols: a length at a fixed place in each frame's header.
 
-import { WireError, wrongValue } from '../../../parser/errors.js';
+import { WireError } from '../../../parser/errors.js';
+import { wrongValue } from '../../../parser/values.js';
 import { optionChecker } from '../arguments.js';
 import type { FrameSize } from './frames.js';
 

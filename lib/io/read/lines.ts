@@ -1,7 +1,8 @@
 // Finds and decodes lines in a ByteQueue.
 
 import { isAscii, isUtf8, transcode } from 'node:buffer';
-import { countOption, invalidArgument } from '../../../parser/errors.js';
+import { invalidArgument } from '../../../parser/errors.js';
+import { countOption } from '../../../parser/values.js';
 import type { Wait } from '../loop/wait.js';
 import type { ByteQueue } from './byte-queue.js';
 import { type Codec, codecFor, UTF8 } from './encoding.js';

@@ -1,7 +1,8 @@
 // Every read call, over any stream of bytes: a socket, or the body of a message.
 // Where a line, a frame or a run of bytes ends is decided in lines.ts, frames.ts and runs.ts.
 
-import { countOption, invalidArgument } from '../../../parser/errors.js';
+import { invalidArgument } from '../../../parser/errors.js';
+import { countOption } from '../../../parser/values.js';
 import { type Binary, bytesOf } from '../arguments.js';
 import { FileSink } from '../files/sink.js';
 import { bound } from '../loop/context.js';

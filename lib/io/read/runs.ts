@@ -2,7 +2,8 @@
 // Each attempt leaves the bytes in the queue unless it succeeds.
 
 import { constants } from 'node:buffer';
-import { countOption, invalidArgument, wrongValue } from '../../../parser/errors.js';
+import { invalidArgument } from '../../../parser/errors.js';
+import { countOption, wrongValue } from '../../../parser/values.js';
 import { ProgressMeter, type Transfer } from '../loop/progress.js';
 import { tooLarge, unexpectedEnd } from './errors.js';
 import type { Attempt, Inflow } from './inflow.js';

@@ -1,6 +1,6 @@
 // Puts the light classes in place of the global ones, for the whole process.
 
-import { LightResponse, standInFor } from '../../http/web/light-response.js';
+import { LightResponse, passForResponse } from '../../http/web/light-response.js';
 import { realRequestOf } from './request.js';
 
 let isDone = false;
@@ -24,6 +24,6 @@ export function replaceGlobals(): void {
     }
   }
   const fetch: typeof realFetch = (input, init) => realFetch(realRequestOf(input), init);
-  standInFor(Response);
+  passForResponse(Response);
   Object.assign(globalThis, { Request, Response: LightResponse, fetch });
 }

@@ -1,6 +1,6 @@
 // Sends a Response whose body is a stream. One that is all there at once goes with its length.
 
-import { isBytes } from '../../../parser/errors.js';
+import { isBytes } from '../../../parser/values.js';
 import { Timer } from '../../io/loop/clock.js';
 import { atTurnEnd } from '../../io/loop/loop.js';
 import { ignore } from '../../io/loop/wait.js';

@@ -3,7 +3,7 @@
 import type { Fields } from '../../../parser/http/fields.js';
 import { isToken } from '../../../parser/http/tokens.js';
 import { lendState } from '../../http/web/internals.js';
-import { standIn } from '../../http/web/pass-for.js';
+import { passFor } from '../../http/web/pass-for.js';
 import { handled, ignore } from '../../io/loop/wait.js';
 import { clientFault } from '../faults.js';
 import type { ServerRequest } from '../request/request.js';
@@ -225,7 +225,7 @@ function eagerMaker(): (source: ServerRequest) => Request {
   }
   // Some libraries tell a Request by the name of its class.
   Object.defineProperty(EagerRequest, 'name', { value: 'Request' });
-  standIn(EagerRequest, Request, (request) => request, EagerRequest.takeBody);
+  passFor(EagerRequest, Request, (request) => request, EagerRequest.takeBody);
   return (source) => new EagerRequest(source) as unknown as Request;
 }
 
@@ -237,8 +237,8 @@ let lendsState: boolean | undefined;
  */
 export function requestMaker(globalsTakeLazy: boolean): (source: ServerRequest) => Request {
   if (lendsState === undefined) {
-    standIn(LazyHeaders, Headers, LazyHeaders.realOf);
-    standIn(LazyRequest, Request, LazyRequest.realOf<Request>, LazyRequest.takeBody);
+    passFor(LazyHeaders, Headers, LazyHeaders.realOf);
+    passFor(LazyRequest, Request, LazyRequest.realOf<Request>, LazyRequest.takeBody);
     // For `new request.constructor(url)`.
     Object.defineProperty(LazyHeaders.prototype, 'constructor', { value: Headers });
     Object.defineProperty(LazyRequest.prototype, 'constructor', { get: () => Request });

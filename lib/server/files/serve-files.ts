@@ -1,8 +1,9 @@
 // A handler that serves a folder, and can take uploads into it.
 
 import { resolve } from 'node:path';
-import { invalidArgument, WireError, wrongValue } from '../../../parser/errors.js';
+import { invalidArgument, WireError } from '../../../parser/errors.js';
 import { fieldLine } from '../../../parser/http/serialize.js';
+import { wrongValue } from '../../../parser/values.js';
 import { optionChecker, passedDown } from '../../io/arguments.js';
 import { systemCode } from '../../io/system-error.js';
 import type { Handler } from '../exchange.js';

@@ -1,8 +1,9 @@
 // Every way to read a body. A request and a part of a form share them.
 
 import type { FileHandle } from 'node:fs/promises';
-import { countOption, invalidArgument, typeName } from '../../../parser/errors.js';
+import { invalidArgument } from '../../../parser/errors.js';
 import type { Fields } from '../../../parser/http/fields.js';
+import { countOption, typeName } from '../../../parser/values.js';
 import {
   isKnownCoding,
   isTransferEncoding,

@@ -1,8 +1,8 @@
 // The text of a form, in whichever charset the form says that it is.
 
-import { countOption } from '../../../parser/errors.js';
 import type { Fields } from '../../../parser/http/fields.js';
 import type { MultipartLimits } from '../../../parser/multipart/parser.js';
+import { countOption } from '../../../parser/values.js';
 import { charsetFor, UTF_8 } from '../../http/text/charset.js';
 import { readContentType } from '../../http/text/content-type.js';
 import { decodeAs } from '../../http/text/text.js';

@@ -3,9 +3,9 @@
 import { isUtf8 } from 'node:buffer';
 import fs from 'node:fs';
 import { join } from 'node:path';
-import { countOption } from '../../../parser/errors.js';
 import type { Fields } from '../../../parser/http/fields.js';
 import { namesOf, type PartHead } from '../../../parser/multipart/part-head.js';
+import { countOption } from '../../../parser/values.js';
 import { isTextType, readContentType } from '../../http/text/content-type.js';
 import { decodeAs, decodeName, decodeText } from '../../http/text/text.js';
 import { optionChecker } from '../../io/arguments.js';

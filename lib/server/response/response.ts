@@ -1,8 +1,9 @@
 // Every way to reply, as a handler sees them.
 
 import type { FileHandle } from 'node:fs/promises';
-import { countOption, invalidArgument, typeName, WireError } from '../../../parser/errors.js';
+import { invalidArgument, WireError } from '../../../parser/errors.js';
 import type { HeadersInit } from '../../../parser/http/serialize.js';
+import { countOption, typeName } from '../../../parser/values.js';
 import type { Data } from '../../http/body-writer.js';
 import { writeJson } from '../../http/text/json.js';
 import { type Binary, bytesOf, optionChecker } from '../../io/arguments.js';

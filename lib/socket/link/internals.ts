@@ -4,8 +4,8 @@
 import fs from 'node:fs';
 import net from 'node:net';
 import type { Duplex } from 'node:stream';
+import { View } from '../../../parser/values.js';
 import { atTurnEnd } from '../../io/loop/loop.js';
-import { View } from '../../io/read/byte-queue.js';
 import { isCut, systemCode } from '../../io/system-error.js';
 import { type Arrival, arrivedTo, deliverAll, deliverLater } from './batch.js';
 import { type TcpOptions, tune } from './tcp-options.js';

@@ -1,7 +1,7 @@
 // The TCP options that both ends of a connection can set.
 
 import type { Socket as NetSocket } from 'node:net';
-import { countOption } from '../../../parser/errors.js';
+import { countOption } from '../../../parser/values.js';
 
 const KEEP_ALIVE_MS = 60_000;
 /** The most that Linux accepts. */

@@ -2,7 +2,8 @@
 
 import type { Socket as NetSocket } from 'node:net';
 import type { Duplex } from 'node:stream';
-import { invalidArgument, isBytes } from '../../../parser/errors.js';
+import { invalidArgument } from '../../../parser/errors.js';
+import { isBytes } from '../../../parser/values.js';
 import { atTurnEnd } from '../../io/loop/loop.js';
 import { isCut } from '../../io/system-error.js';
 
