@@ -1,14 +1,12 @@
 // Makes the machine misbehave for one child process, and looks for what an operation left behind.
 
-import { existsSync, readdirSync, readlinkSync } from 'node:fs';
+import { readdirSync, readlinkSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
-import { assert, program, until } from './harness.js';
+import { assert, until } from './harness.js';
 import { run } from './programs.js';
 
 /** For the `needs` of a test that uses anything here. */
-export const linux = existsSync('/proc/self/fd')
-  ? program('prlimit', 'util-linux')
-  : { missing: 'needs Linux' };
+export { linux } from './harness.js';
 
 /** The sockets and files that a process has open. Node's own plumbing is left out. */
 export function descriptors(pid = 'self') {
@@ -41,7 +39,7 @@ export function limitedCommand(source, { fileBytes, openFiles, unprivileged, arg
   const limits = [fileBytes && `--fsize=${fileBytes}`, openFiles && `--nofile=${openFiles}`];
   const dropped = ['setpriv', '--bounding-set=-dac_override,-dac_read_search,-fowner'];
   return [
-    linux.path,
+    'prlimit',
     [
       ...limits.filter(Boolean),
       '--',

@@ -9,6 +9,13 @@ import { suite as uvuSuite } from 'uvu';
 
 export { assert, sleep };
 
+const isWindows = process.platform === 'win32';
+
+/** For the `needs` of a test that reads /proc, sets a limit on a process or uses all of 127/8. */
+export const linux = process.platform === 'linux' ? {} : { missing: 'needs Linux' };
+/** For the `needs` of a test of signals, file modes, links, FIFOs, Unix sockets or a shell. */
+export const posix = isWindows ? { missing: 'needs POSIX' } : {};
+
 const cleanups = [];
 
 /** Runs `cleanup` when the current test ends, last registered first. */
@@ -30,7 +37,7 @@ async function limited(work, timeoutMs, what) {
 
 /**
  * Returns `test(name, [{ needs, timeoutMs }], body)`; end the file with `test.run()`.
- * `needs` lists results of `program` and `corpus`: the test skips if one is missing.
+ * `needs` lists `linux`, `posix` and results of `program` and `corpus`: the test skips if one is missing.
  * `ONLY=text node file.spec.js` runs the tests whose names contain the text.
  */
 export function suite(title, defaults = {}) {
@@ -60,7 +67,8 @@ export function suite(title, defaults = {}) {
 /** Finds a program: `{ path }`, or `{ missing }` with the Debian package to install. */
 export function program(name, debianPackage = name) {
   const folders = [...(process.env.PATH ?? '').split(delimiter), '/usr/sbin'];
-  const path = folders.map((folder) => join(folder, name)).find((file) => existsSync(file));
+  const file = isWindows ? `${name}.exe` : name;
+  const path = folders.map((folder) => join(folder, file)).find((found) => existsSync(found));
   return path ? { path } : { missing: `needs ${name} (apt-get install ${debianPackage})` };
 }
 
@@ -76,6 +84,12 @@ export function tempDir() {
   const path = mkdtempSync(join(tmpdir(), 'wirelathe-'));
   defer(() => rmSync(path, { recursive: true, force: true }));
   return path;
+}
+
+/** A new address for a local server: a Unix socket's path, or a named pipe's on Windows. */
+export function socketPath() {
+  const path = join(tempDir(), 'socket');
+  return isWindows ? join('\\\\?\\pipe', path) : path;
 }
 
 /** Asserts that a promise or a call fails with a WireError of this code, and returns the error. */

@@ -2,11 +2,10 @@
 
 import { once } from 'node:events';
 import net from 'node:net';
-import { join } from 'node:path';
 import { Duplex } from 'node:stream';
 import { connect, listen, Socket } from 'wirelathe/socket';
 import { certificates } from './certificates.js';
-import { defer, tempDir } from './harness.js';
+import { defer, socketPath } from './harness.js';
 
 export const KIB = 1024;
 export const MIB = 1024 * KIB;
@@ -115,7 +114,7 @@ export async function tlsPair() {
 }
 
 function unixPair() {
-  const path = join(tempDir(), 'socket');
+  const path = socketPath();
   return socketPair({ path }, { path });
 }
 
