@@ -9,7 +9,7 @@ import { Context } from '../io/loop/context.js';
 import { atTurnEnd, soon } from '../io/loop/loop.js';
 import { ignore } from '../io/loop/wait.js';
 import type { Link } from '../socket/link/link.js';
-import { disguised, NetFace } from '../socket/net-face.js';
+import { disguised, NetFace, stopTimeout, touch } from '../socket/net-face.js';
 import { Socket } from '../socket/socket.js';
 import { nodeTls } from '../socket/tls/options.js';
 import { guarded, systemError } from './errors.js';
@@ -100,7 +100,7 @@ export class NodeSocket extends NetFace {
 
   override write(chunk: unknown, encoding?: BufferEncoding | Done, done?: Done): boolean {
     if (typeof encoding === 'function') return this.write(chunk, undefined, encoding);
-    this.touch();
+    this[touch]();
     if (!this.#canBatch(chunk)) return super.write(chunk, encoding as BufferEncoding, done);
     this.#enqueue(chunk, encoding);
     if (done) nextTick(NodeSocket.#confirm, this, done);
@@ -149,7 +149,7 @@ export class NodeSocket extends NetFace {
 
   override _destroy(error: Error | null, done: Done): void {
     const socket = this.inner;
-    this.stopTimeout();
+    this[stopTimeout]();
     // What Node would have given to the kernel by now must not be lost.
     this.#sendNow();
     const how = this.#mustReset ? 'reset' : this.#protocol?.howToClose();
@@ -201,7 +201,7 @@ export class NodeSocket extends NetFace {
 
   #whenSent(done: Done): void {
     const onSent = (): void => {
-      this.touch();
+      this[touch]();
       nextTick(done);
     };
     this.inner.flush().then(onSent, (error) => nextTick(done, systemError(error)));
@@ -219,7 +219,7 @@ export class NodeSocket extends NetFace {
 
   #take(view: Buffer): number {
     if (this.#isPaused) return this.#stop(0);
-    this.touch();
+    this[touch]();
     const protocol = this.#protocol;
     const taken = protocol ? protocol.onBytes(view) : view.length;
     if (!protocol) {

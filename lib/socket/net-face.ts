@@ -22,6 +22,10 @@ const TLS_FACTS = [
   'servername',
 ];
 
+/** Symbols, since the face may have no public name that a net.Socket lacks. */
+export const touch: unique symbol = Symbol('touch');
+export const stopTimeout: unique symbol = Symbol('stopTimeout');
+
 type Members = Record<string, (...args: unknown[]) => unknown>;
 
 /** What the event 'drop' says of a connection. */
@@ -33,7 +37,7 @@ export class NetFace extends Duplex {
   /** What `setTimeout` was last given. */
   timeout: number | undefined;
   readonly #link: Link;
-  readonly #idle = new Timer(this);
+  #idle: Timer | undefined;
   #sentAtLastLook = 0;
 
   static {
@@ -98,29 +102,30 @@ export class NetFace extends Duplex {
   setTimeout(timeoutMs: number, listener?: () => void): this {
     if (this.destroyed) return this;
     this.timeout = timeoutMs;
-    if (timeoutMs > 0) this.touch();
-    else this.#idle.suspend();
+    if (timeoutMs > 0) this[touch]();
+    else this.#idle?.suspend();
     if (listener && timeoutMs > 0) this.once('timeout', listener);
     else if (listener) this.off('timeout', listener);
     return this;
   }
 
-  onTimeout(): void {
+  #onTimeout(): void {
     const { sent, isEmpty } = this.#link.outbox;
     // A long write that is still moving is not idleness.
-    if (!isEmpty && sent !== this.#sentAtLastLook) this.touch();
+    if (!isEmpty && sent !== this.#sentAtLastLook) this[touch]();
     else this.emit('timeout');
   }
 
   /** Starts the idle time afresh. */
-  protected touch(): void {
+  protected [touch](): void {
     if (!this.timeout || this.destroyed) return;
     this.#sentAtLastLook = this.#link.outbox.sent;
+    this.#idle ??= new Timer({ onTimeout: this.#onTimeout.bind(this) });
     this.#idle.startSilence(this.timeout);
   }
 
-  protected stopTimeout(): void {
-    this.#idle.stop();
+  protected [stopTimeout](): void {
+    this.#idle?.stop();
   }
 
   #showTls(): void {
