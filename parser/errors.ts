@@ -65,6 +65,8 @@ export class ParseError extends WireError {
   readonly offset: number;
   /** The status that a server should answer with. */
   readonly status: number;
+  /** @internal For LIMIT_EXCEEDED: the name of the limit, such as 'maxHeadBytes'. */
+  declare option?: string;
 
   constructor(
     code: ParseErrorCode,

@@ -1,8 +1,15 @@
 // What one parser accepts, and how it refuses the rest.
 
 import { ParseError, type ParseErrorCode } from '../errors.js';
-import { countOption } from '../values.js';
+import { countOption, optionChecker } from '../values.js';
 import type { ParserOptions, ResponseParserOptions } from './types.js';
+
+const LIMIT_NAMES = { maxHeadBytes: true, maxFields: true, maxChunkLineBytes: true } as const;
+const checkRequestNames = optionChecker<ParserOptions>('RequestParser', LIMIT_NAMES);
+const checkResponseNames = optionChecker<ResponseParserOptions>('ResponseParser', {
+  ...LIMIT_NAMES,
+  lenient: true,
+});
 
 /** The parser's limits among `options`. A bad one throws now, and not with the first connection. */
 export function parserLimits({
@@ -23,6 +30,7 @@ export class Rules {
   readonly maxChunkLineBytes: number;
 
   constructor(isRequest: boolean, options: ResponseParserOptions | undefined) {
+    (isRequest ? checkRequestNames : checkResponseNames)(options);
     this.isRequest = isRequest;
     this.lenient = !isRequest && options?.lenient === true;
     const headBytes = (isRequest ? 64 : 256) * 1024;
@@ -60,8 +68,8 @@ export class Rules {
   /** For input that passes the limit `option`. */
   overLimit(what: string, option: Limit, offset: number, status: number): ParseError {
     const cause = `${what} is over ${option} (${this[option]})`;
-    return this.refusal('LIMIT_EXCEEDED', cause, offset, status);
+    return Object.assign(this.refusal('LIMIT_EXCEEDED', cause, offset, status), { option });
   }
 }
 
-type Limit = 'maxHeadBytes' | 'maxFields' | 'maxChunkLineBytes';
+type Limit = keyof ParserOptions;

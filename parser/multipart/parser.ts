@@ -309,7 +309,7 @@ export class MultipartParser {
 
   #limit(what: string, option: keyof MultipartLimits, at: number): ParseError {
     const message = `${what} exceeds ${option} (${this.#limits[option]})`;
-    return this.#error('LIMIT_EXCEEDED', message, at);
+    return Object.assign(this.#error('LIMIT_EXCEEDED', message, at), { option });
   }
 
   #error(code: ParseErrorCode, message: string, at: number): ParseError {
