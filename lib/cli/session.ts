@@ -207,6 +207,7 @@ function fieldsOf(
     text[0] === '@' ? (String(fileBytes(text.slice(1))).match(/\S.*/g) ?? []) : text,
   );
   const implied = [...defaults];
+  if (values.compressed) implied.push('Accept-Encoding: gzip, deflate, br');
   if (agent !== undefined) implied.push(`User-Agent: ${agent}`);
   if (referer?.endsWith(';auto')) throw new UsageError("--referer does not take curl's ;auto");
   if (referer !== undefined) implied.push(`Referer: ${referer}`);

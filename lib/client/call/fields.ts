@@ -30,12 +30,14 @@ export class FieldSet {
   /** Has Content-Length or Transfer-Encoding. */
   readonly hasFraming: boolean = false;
   readonly closes: boolean = false;
+  readonly hasRange: boolean = false;
   #text: string | undefined;
 
   constructor(readonly list: readonly Field[]) {
     for (const { key, value } of list) {
       if (key === 'host') this.hasHost = true;
       else if (key === 'content-length' || key === 'transfer-encoding') this.hasFraming = true;
+      else if (key === 'range') this.hasRange = true;
       else if (key === 'connection') this.closes ||= hasToken(value, 'close');
     }
   }
@@ -77,7 +79,7 @@ function hasKey(fields: readonly Field[], key: string): boolean {
 /** Fields that are meant for one origin alone. */
 export const ORIGIN_BOUND = ['authorization', 'proxy-authorization', 'cookie', 'host'];
 
-const ACCEPT_ENCODING = field('Accept-Encoding', 'gzip, deflate, br');
+export const ACCEPT_ENCODING = field('Accept-Encoding', 'gzip, deflate, br');
 const NO_CACHE = [field('Cache-Control', 'no-cache'), field('Pragma', 'no-cache')];
 
 export const IDENTITY = field('Accept-Encoding', 'identity');

@@ -3,16 +3,25 @@
 import { NO_FIELDS } from '../../../parser/http/fields.js';
 import { Decoder, isKnownCoding, parseCodings } from '../../http/codings/codings.js';
 import type { Answer, BodySink, Flow, Request, Respond, Send } from '../call/chain.js';
+import { ACCEPT_ENCODING, IDENTITY } from '../call/fields.js';
 import { tooLarge } from '../response/whole.js';
 
 export function withDecompression(next: Send): Send {
   return (request, respond) => {
-    if (!request.call.settings.decompress) next(request, respond);
+    const sent = request.fields.hasRange ? unencoded(request) : request;
+    if (!request.call.settings.decompress) next(sent, respond);
     else
-      next(request, (answer) =>
+      next(sent, (answer) =>
         answer.codings ? decoding(request, answer, respond) : respond(answer),
       );
   };
+}
+
+/** A range counts encoded bytes (RFC 9110 §14.1.2), so only the caller may ask for a coding. */
+function unencoded(request: Request): Request {
+  const { fields } = request;
+  if (!fields.list.includes(ACCEPT_ENCODING)) return request;
+  return { ...request, fields: fields.with([IDENTITY]) };
 }
 
 function decoding(request: Request, answer: Answer, respond: Respond): BodySink {

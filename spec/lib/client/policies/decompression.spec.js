@@ -98,6 +98,19 @@ test('unknown codings, parts and decompress: false pass through', async () => {
   assert.equal(await client.getText('/'), TEXT);
 });
 
+test('a range asks for no coding, unless the caller chose one', async () => {
+  const headers = { Range: 'bytes=0-9' };
+  const echo = (request) => reply(206, request.headers['accept-encoding']);
+  const { client } = await pair(echo);
+  assert.equal(await client.getText('/', { headers }), 'identity');
+  assert.equal(await (await client.fetch('/', { headers })).text(), 'identity');
+  assert.equal(await (await pair(echo, { headers })).client.getText('/'), 'identity');
+  const chosen = { 'Accept-Encoding': 'gzip, deflate, br' };
+  const other = await pair(echo, { headers: chosen });
+  assert.equal(await other.client.getText('/', { headers }), 'gzip, deflate, br');
+  assert.equal(await client.getText('/'), 'gzip, deflate, br');
+});
+
 test('gzip without its trailer fails if the HTTP body is cut', async () => {
   const wire = encoded('gzip', gzipSync(TEXT)).subarray(0, -8);
   const { client } = await pair((_request, socket) => socket.end(wire));
