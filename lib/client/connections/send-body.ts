@@ -1,7 +1,7 @@
 // Sends a request's body that is too large, or too slow, to be queued whole.
 
 import { callbackError } from '../../../parser/errors.js';
-import { chunked } from '../../http/framing.js';
+import { BodyWriter } from '../../http/body-writer.js';
 import { type Progress, ProgressMeter } from '../../io/loop/progress.js';
 import { exactly } from '../../io/source.js';
 import type { Socket } from '../../socket/socket.js';
@@ -24,9 +24,12 @@ export async function sendBody(
   const { call, body } = exchange.request;
   const meter = meterFor(call, body?.length);
   const pieces = piecesOf(body as Body, meter, exchange);
-  await socket.writeStream(inChunks ? chunked(pieces) : pieces, {
-    timeoutMs: call.settings.timeoutMs,
-  });
+  await socket.writeStream(
+    inChunks ? new BodyWriter('chunks', undefined).frameAll(pieces) : pieces,
+    {
+      timeoutMs: call.settings.timeoutMs,
+    },
+  );
   try {
     meter?.finish();
   } catch (error) {
