@@ -121,7 +121,9 @@ export class Route {
     const { socketPath: path, localAddress, preferIPv6 } = this.network;
     const lookup = this.network.lookup && lookupFor(call, this.network.lookup);
     const { hostname: host, port } = to;
-    return connect({ host, port, path, tls, localAddress, preferIPv6, lookup, ...wait });
+    // Without probes, a NAT would forget a call whose answer is long in coming.
+    const how = { tls, localAddress, preferIPv6, lookup, keepAlive: true };
+    return connect({ host, port, path, ...how, ...wait });
   }
 
   /** RFC 9110 §9.3.6. */
