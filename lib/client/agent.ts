@@ -68,7 +68,8 @@ export class Agent {
       const place = defaults.place(url, options);
       const method = defaults.method(options, preset, body);
       const fields = defaults.fields(options, preset, place, body);
-      const settings = defaults.settings(options);
+      const chosen = defaults.settings(options);
+      const settings = preset.settings ? { ...chosen, ...preset.settings } : chosen;
       const { isStreamed = false, upgrades = false } = preset;
       const call = new Call(this.#calls, settings, place.origin, body, isStreamed, onFailure);
       return { call, method, place, fields, body, upgrades };
@@ -87,9 +88,13 @@ export class Agent {
     }
   }
 
-  stream(url: string | URL, options: RequestOptions | undefined): Promise<StreamedResponse> {
+  stream(
+    url: string | URL,
+    options: RequestOptions | undefined,
+    preset = STREAM,
+  ): Promise<StreamedResponse> {
     return new Promise((resolve, reject) => {
-      const request = this.prepare(url, options, STREAM, reject);
+      const request = this.prepare(url, options, preset, reject);
       const { call } = request;
       this.send(request, (answer) => {
         const body = new Streaming(answer, call, () => call.finish());

@@ -25,6 +25,7 @@ export interface Preset {
   body?(encoding: RequestOptions['bodyEncoding']): Body | undefined;
   upgrades?: boolean;
   isStreamed?: boolean;
+  settings?: Partial<Settings>;
   /** For a helper that has options of its own. */
   checkOptions?: OptionCheck;
 }

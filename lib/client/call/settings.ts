@@ -20,6 +20,13 @@ export interface Settings {
   readonly errorData: boolean;
   readonly onProgress: RequestOptions['onProgress'];
   readonly onHead: RequestOptions['onHead'];
+  // No option sets the rest. They are where a `fetch` differs from the client's own calls.
+  /** In place of `timeoutMs`, until the connection is made and secured. */
+  readonly connectTimeoutMs?: number;
+  /** In place of the default, for a client that was given no `maxConnections`. */
+  readonly maxConnections?: number;
+  /** Credentials stay behind once a redirect has left their origin, even if another leads back. */
+  readonly forgetsCredentials?: boolean;
 }
 
 export const DEFAULT_SETTINGS: Settings = {

@@ -12,7 +12,7 @@ export interface Network
   extends Pick<ClientOptions, 'tls' | 'preferIPv6' | 'localAddress' | 'lookup' | 'socketPath'> {
   readonly version: HttpVersion;
   readonly proxyFor: ProxyChooser | undefined;
-  readonly maxConnections: number;
+  readonly maxConnections: number | undefined;
   readonly pipelining: number;
   readonly keepAliveMs: number;
   readonly maxInterimResponses: number;
@@ -37,15 +37,15 @@ export function networkOf(options: ClientOptions): Network {
     lookup,
     socketPath,
     proxyFor: proxy && socketPath === undefined ? proxyChooser(proxy) : undefined,
-    maxConnections: atLeastOne('maxConnections', options.maxConnections, 256),
-    pipelining: atLeastOne('pipelining', options.pipelining, 1),
+    maxConnections: atLeastOne('maxConnections', options.maxConnections),
+    pipelining: atLeastOne('pipelining', options.pipelining) ?? 1,
     keepAliveMs: durationOption('keepAliveMs', options.keepAliveMs, 30_000),
     maxInterimResponses: countOption('maxInterimResponses', options.maxInterimResponses, 32),
     parser: { ...parserLimits(options), lenient: !options.strict },
   };
 }
 
-function atLeastOne(name: string, value: number | undefined, fallback: number): number {
+function atLeastOne(name: string, value: number | undefined): number | undefined {
   if (value === 0) throw invalidArgument(`${name} must be at least 1`);
-  return countOption(name, value, fallback);
+  return value === undefined ? undefined : countOption(name, value, 1);
 }

@@ -14,6 +14,7 @@ import type { Route } from './route.js';
 
 /** For this long after the kernel was asked, no connection is thought to have closed unnoticed. */
 const CURRENT_MS = 10;
+const MAX_CONNECTIONS = 256;
 
 export class Pool implements ConnectionOwner, QueueOwner {
   mayBePaused = false;
@@ -86,13 +87,17 @@ export class Pool implements ConnectionOwner, QueueOwner {
   place(exchange: Exchange): boolean {
     if (!exchange.isRepeatable && !this.#isCurrent()) return false;
     const connection = this.#takeIdle() ?? this.#shared(exchange);
-    const { offersHttp2, network } = this.route;
-    const limit = offersHttp2 && this.#isMultiplexed ? 1 : network.maxConnections;
     if (connection) connection.start(exchange);
-    else if (this.#connections.size + this.#dialing >= limit) return false;
+    else if (this.#connections.size + this.#dialing >= this.#limitFor(exchange)) return false;
     // The connection outlives the request, and must not keep its context alive.
     else detached.runInAsyncScope(this.#dial, this, exchange);
     return true;
+  }
+
+  #limitFor({ request }: Exchange): number {
+    const { offersHttp2, network } = this.route;
+    if (offersHttp2 && this.#isMultiplexed) return 1;
+    return network.maxConnections ?? request.call.settings.maxConnections ?? MAX_CONNECTIONS;
   }
 
   /**
@@ -134,7 +139,8 @@ export class Pool implements ConnectionOwner, QueueOwner {
     let socket: Socket | undefined;
     let connection: Connection | undefined;
     try {
-      const { timeoutMs } = request.call.settings;
+      const { settings } = request.call;
+      const timeoutMs = settings.connectTimeoutMs ?? settings.timeoutMs;
       const { offersHttp2 } = this.route;
       socket = await this.route.open(request, { timeoutMs, signal: controller.signal });
       controller.signal.throwIfAborted();

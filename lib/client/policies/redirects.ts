@@ -60,10 +60,12 @@ function redirected(first: Request, request: Request, answer: Answer, secure: bo
     const advice = 'give a function that returns a new one each time';
     throw refusal(answer, `the body is a stream that was already read; ${advice}`);
   }
-  let { fields } = first;
+  // As in curl, a way back to the first origin has its credentials again. The Fetch standard has not.
+  const from = request.call.settings.forgetsCredentials ? request : first;
+  let { fields } = from;
   const method = becomesGet ? 'GET' : request.method;
-  if (body !== first.body || method !== first.method) fields = fields.without(BODY_FIELDS);
-  if (place.origin.href !== first.place.origin.href) fields = fields.without(ORIGIN_BOUND);
+  if (body !== from.body || method !== from.method) fields = fields.without(BODY_FIELDS);
+  if (place.origin.href !== from.place.origin.href) fields = fields.without(ORIGIN_BOUND);
   if (place.authorization) fields = fields.with([field('Authorization', place.authorization)]);
   return { ...request, method, place, fields, body };
 }
