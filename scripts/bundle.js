@@ -15,6 +15,8 @@ const ENTRIES = {
   client: 'dist/lib/client/index.js',
   server: 'dist/lib/server/index.js',
   node: 'dist/lib/node/index.js',
+  engine: 'dist/lib/node/server.js',
+  register: 'dist/lib/register.js',
   certs: 'dist/lib/certs/index.js',
   load: 'dist/lib/load/index.js',
   'load-worker': 'dist/lib/cli/load-worker.js',
@@ -30,7 +32,7 @@ function layerOf(file) {
   const path = relative(join(root, 'dist'), file).replaceAll('\\', '/');
   if (path.endsWith('index.js')) return undefined;
   const [, layer] =
-    /^(?:lib\/)?(parser|io|socket|http|client|server|load|certs)\//.exec(path) ?? [];
+    /^(?:lib\/)?(parser|io|socket|http|client|server|node|load|certs)\//.exec(path) ?? [];
   return layer === 'io' ? 'socket' : layer;
 }
 

@@ -63,6 +63,8 @@ function fault(file, specifier) {
     if (file.startsWith('parser/') && specifier !== 'node:buffer') return 'parser/ does no I/O';
     return undefined;
   }
+  // It requires entries of the bundle, which are all below it.
+  if (file === 'lib/register.ts' && specifier.endsWith('.cjs')) return undefined;
   const from = placeOf(file);
   const target = targetOf(file, specifier);
   const to = placeOf(target);

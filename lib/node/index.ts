@@ -2,4 +2,4 @@
 // wirelathe/node. Not in the root, which must not load node:http.
 
 export type { TlsOptions } from '../socket/tls/options.js';
-export { createServer } from './server.js';
+export { createSecureServer, createServer, Server } from './create.js';

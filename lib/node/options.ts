@@ -2,7 +2,6 @@
 
 import type http from 'node:http';
 import { invalidArgument } from '../../parser/errors.js';
-import { wrongValue } from '../../parser/values.js';
 import { optionChecker } from '../io/arguments.js';
 import type { TlsOptions } from '../socket/tls/options.js';
 import type { Request } from './internals.js';
@@ -46,7 +45,6 @@ const NOT_IN_TLS =
   /^(ALPN|SNI|psk|secure|session|privateKey)|^(ciphers|dhparam|ecdhCurve|handshakeTimeout|honorCipherOrder|rejectUnauthorized|sigalgs|ticketKeys)$/;
 
 export function checkOptions(options: Options): void {
-  if (typeof options !== 'object') throw wrongValue('options', 'an object', options);
   if (options.insecureHTTPParser || (options.httpValidation ?? 'strict') !== 'strict') {
     const name = options.insecureHTTPParser ? 'insecureHTTPParser' : 'httpValidation';
     throw invalidArgument(`createServer cannot honour ${name}: requests are always read strictly`);
@@ -57,7 +55,7 @@ export function checkOptions(options: Options): void {
     NOT_IN_TLS.test(name),
   );
   if (foreign) {
-    const others = 'tls has sni, alpn, insecure, legacy, minVersion and maxVersion';
+    const others = 'createSecureServer takes all the options of https.createServer';
     throw invalidArgument(`createServer cannot honour ${foreign}: ${others}`);
   }
   warnOfUnknown(options);

@@ -1,112 +1,180 @@
-// A real http.Server or https.Server, which listens and closes as ever, and whose connections
-// are taken over before Node's parser gets them.
+// Takes over the connections of a real http.Server or https.Server before Node's parser gets them.
+// The server listens and closes as ever, and Node still serves any connection that we leave to it.
 
-import type http from 'node:http';
-import type https from 'node:https';
+import type { EventEmitter } from 'node:events';
 import net from 'node:net';
 import type { Duplex } from 'node:stream';
 import type { TLSSocket } from 'node:tls';
-import { ALPN, HEAD_TIMEOUT_MS, MAX_CONNECTIONS } from '../http/server-defaults.js';
+import { debuglog } from 'node:util';
 import { Context } from '../io/loop/context.js';
 import { atTurnEnd } from '../io/loop/loop.js';
 import { secureTransport, takeHandles, wireOf } from '../socket/link/internals.js';
 import { Link } from '../socket/link/link.js';
 import { Transport } from '../socket/link/transport.js';
 import { addressesOf } from '../socket/net-face.js';
-import type { TlsOptions } from '../socket/tls/options.js';
-import { bareTlsServer, refusalOf } from '../socket/tls/server.js';
+import { refusalOf } from '../socket/tls/server.js';
 import { classChooser } from './classes.js';
 import { Connection, type ServerContext } from './connection.js';
 import { countAgainst, type Server } from './internals.js';
-import { checkOptions, type Options } from './options.js';
-import { type NodeSocket, socketClass } from './socket.js';
+import type { Options } from './options.js';
+import { socketClass } from './socket.js';
+import {
+  faultInSettings,
+  IS_NODE,
+  isProgramsOwn,
+  isSecure,
+  missingOn,
+  nodeListener,
+  optionsOf,
+  settingsOf,
+} from './takeover.js';
 
-/** In place of `http.createServer`, with Wirelathe's sockets and parser underneath. */
-export function createServer(listener?: http.RequestListener): http.Server;
-/** In place of `http.createServer` or, with `tls`, of `https.createServer`. */
-export function createServer(
-  options: http.ServerOptions & { tls?: TlsOptions },
-  listener?: http.RequestListener,
-): http.Server;
-export function createServer(
-  first?: Options | http.RequestListener,
-  second?: http.RequestListener,
-): http.Server {
-  const [options, listener] = typeof first === 'function' ? [{}, first] : [first ?? {}, second];
-  checkOptions(options);
-  const { server } = new Engine(options);
-  return listener ? server.on('request', listener) : server;
+/** On a server: the listener that stands in for Node's. By name, for other copies of the package. */
+const LISTENER = Symbol.for('wirelathe.listener');
+const debug = debuglog('wirelathe');
+
+/**
+ * Puts `server` on our engine, in place of any that it has. Throws, and changes nothing, if this
+ * Node lacks a member that we need. `options` are those of `createServer`, which keeps its
+ * connections even where Node would read them otherwise.
+ */
+export function takeOver(server: net.Server, options?: Options): void {
+  if (!IS_NODE) return;
+  const missing = missingOn(server as Server);
+  if (missing) throw new Error(`Wirelathe needs ${missing}, which Node ${process.version} lacks`);
+  new Engine(server as Server, options);
+}
+
+export function isTakenOver(server: net.Server): boolean {
+  return LISTENER in server;
 }
 
 class Engine implements ServerContext {
   readonly server: Server;
+  readonly classesFor: ServerContext['classesFor'];
+  readonly skipsEmptyBodies: boolean;
+  /** Whether the defaults are Node's, and what we cannot match is left to it. */
+  readonly isExact: boolean;
   readonly #options: Options;
-  readonly #context = new Context();
+  /** The event that brings a connection which is ready for HTTP. */
+  readonly #event: 'connection' | 'secureConnection';
+  readonly #listener: (stream: Duplex) => void;
   readonly #connections = new Set<Connection>();
   /** With TLS: the connections whose handshakes are running. */
   readonly #greeting = new Set<net.Socket>();
-  readonly classesFor: ServerContext['classesFor'];
-  readonly skipsEmptyBodies: boolean;
-  /** The socket that we ourselves are emitting. */
-  #announced: NodeSocket | undefined;
+  /** Our sockets, until their event has reached our listener. A wrapper of `emit` may delay it. */
+  readonly #announced = new WeakSet<Duplex>();
+  #context = new Context();
+  #said: Set<string> | undefined;
 
-  constructor(options: Options) {
-    const server = nodeServer(options);
+  constructor(server: Server, given: Options | undefined) {
+    const options = given ?? optionsOf(server);
     this.server = server;
-    this.#options = { ...options };
+    this.isExact = given === undefined;
+    this.#options = options;
+    this.#event = isSecure(server) ? 'secureConnection' : 'connection';
     this.classesFor = classChooser(server, options);
     this.skipsEmptyBodies = options.optimizeEmptyRequests === true;
-    server.keepAliveTimeoutBuffer ??= options.keepAliveTimeoutBuffer ?? 1000;
-    server.shouldUpgradeCallback ??= options.shouldUpgradeCallback ?? hasUpgradeListener;
-    server.maxConnections ??= MAX_CONNECTIONS;
-    // Node's own listeners start its parser, and the interval that checks its timeouts.
-    server.removeAllListeners(this.#event).removeAllListeners('listening');
-    server.closeIdleConnections = () => this.#close(true);
-    server.closeAllConnections = () => this.#close(false);
-    server.emit = (event: string, ...args: unknown[]): boolean =>
-      (event !== 'request' && this.#intercept(event, args[0] as net.Socket)) ||
-      // Looked up each time, since tracers patch it.
-      Object.getPrototypeOf(server).emit.call(server, event, ...args);
-  }
-
-  /** The event that brings a connection which is ready for HTTP. */
-  get #event(): string {
-    return this.#options.tls ? 'secureConnection' : 'connection';
+    this.#listener = (stream) => {
+      if (!this.#announced.delete(stream)) nodeListener.call(server, stream);
+    };
+    const earlier = (server[LISTENER] ?? nodeListener) as () => void;
+    if (!server.listeners(this.#event).includes(earlier)) {
+      this.#say(`left a server to Node: its ${this.#event} listener is not Node's own`);
+      return;
+    }
+    server.off(this.#event, earlier).prependListener(this.#event, this.#listener);
+    if (!server.shouldUpgradeCallback) {
+      defineHidden(server, { shouldUpgradeCallback: () => server.listenerCount('upgrade') > 0 });
+    }
+    if (server.keepAliveTimeoutBuffer === undefined)
+      defineHidden(server, { keepAliveTimeoutBuffer: 1000 });
+    // Inherited methods are looked up each time, since tracers and subclasses replace them.
+    const inherited = (): Server => Object.getPrototypeOf(server);
+    defineHidden(server, {
+      [LISTENER]: this.#listener,
+      emit: (event: string, ...args: unknown[]): boolean =>
+        (event !== 'request' && this.#intercept(event, args[0] as net.Socket)) ||
+        (inherited() as EventEmitter).emit.call(server, event, ...args),
+      closeIdleConnections: (): void => {
+        inherited().closeIdleConnections.call(server);
+        this.#close(true);
+      },
+      closeAllConnections: (): void => {
+        inherited().closeAllConnections.call(server);
+        this.#close(false);
+      },
+    });
   }
 
   /** True if listeners must not get this event: they will get one with our socket. */
   #intercept(event: string, stream: net.Socket): boolean {
-    const { tls } = this.#options;
-    if (event === 'listening' && !tls) this.#takeHandles();
-    if (event === 'connection' && tls) {
+    const isPlain = this.#event === 'connection';
+    if (event === 'listening') this.#onListening();
+    if (event === 'connection' && !isPlain) {
       this.#greeting.add(stream.once('close', () => this.#greeting.delete(stream)));
     }
-    if (event !== this.#event || (stream as Duplex) === this.#announced) return false;
-    if (tls) this.#admitSecure(tls, stream as TLSSocket);
-    else this.#admit(new Link(new Transport(stream, systemSocket(stream))));
+    if (event !== this.#event || this.#announced.has(stream) || !this.#wants(stream)) return false;
+    if (isPlain) this.#admit(new Link(new Transport(stream, systemSocket(stream))));
+    else this.#admitSecure(stream as TLSSocket);
     return true;
+  }
+
+  /** Whether we take the next connection, which may be a `stream` that has been emitted. */
+  #wants(stream?: Duplex): boolean {
+    const { server, isExact } = this;
+    let fault = isExact ? faultInSettings(server) : undefined;
+    if (!server.listeners(this.#event).includes(this.#listener)) {
+      fault = `the program has replaced Node's ${this.#event} listener`;
+    } else if (isExact && stream && isProgramsOwn(server, stream)) {
+      fault = 'the program emits sockets of its own';
+    }
+    if (debug.enabled) {
+      const what = `${this.#event === 'connection' ? 'http' : 'https'} server${placeOf(server)}`;
+      this.#say(fault ? `left to Node the ${what}: ${fault}` : `took over the ${what}`);
+    }
+    return fault === undefined;
+  }
+
+  #say(line: string): void {
+    this.#said ??= new Set();
+    if (!this.#said.has(line)) debug('%s', line);
+    this.#said.add(line);
+  }
+
+  #onListening(): void {
+    // Node's handlers start in the context of `listen`.
+    if (this.isExact) this.#context = new Context();
+    if (this.#wants() && this.#event === 'connection') this.#takeHandles();
   }
 
   #takeHandles(): void {
     const { server } = this;
-    const { noDelay, keepAlive, keepAliveInitialDelay } = this.#options;
+    const settings = settingsOf(server);
+    const handle = (server as { _handle?: Record<string, (...args: unknown[]) => void> })._handle;
+    const nodes = handle?.onconnection;
+    if (!nodes) return;
     // What Node does with a new handle is now ours to do.
-    takeHandles(server, { noDelay }, (transport) => {
+    takeHandles(server, { noDelay: settings.noDelay }, (transport) => {
       const wire = transport.wire as net.Socket;
       if (server.maxConnections !== null && server._connections >= server.maxConnections) {
         server.emit('drop', addressesOf(wire));
       } else if (!isBlocked(server, wire)) {
-        if (keepAlive) wire.setKeepAlive(true, keepAliveInitialDelay);
+        const { keepAlive, keepAliveInitialDelay: seconds = 0 } = settings;
+        if (keepAlive) wire.setKeepAlive(true, seconds * 1000);
         countAgainst(server, wire);
         this.#admit(new Link(transport));
         return;
       }
       wire.destroy();
     });
+    const ours = handle.onconnection;
+    handle.onconnection = (...args) => (this.#wants() ? ours : nodes).apply(handle, args);
   }
 
-  #admitSecure(tls: TlsOptions, stream: TLSSocket): void {
-    const refusal = refusalOf(tls, stream);
+  #admitSecure(stream: TLSSocket): void {
+    const { tls } = this.#options;
+    const refusal = tls && refusalOf(tls, stream);
     if (refusal) {
       this.server.emit('tlsClientError', refusal, stream.destroy());
       return;
@@ -124,12 +192,8 @@ class Engine implements ServerContext {
       const connection = new Connection(this, socket);
       this.#connections.add(connection);
       link.closed.then(() => this.#connections.delete(connection));
-      this.#announced = socket;
-      try {
-        this.server.emit(this.#event, socket);
-      } finally {
-        this.#announced = undefined;
-      }
+      this.#announced.add(socket);
+      this.server.emit(this.#event, socket);
     });
   }
 
@@ -138,18 +202,18 @@ class Engine implements ServerContext {
   }
 }
 
-function nodeServer(options: Options): Server {
-  const { tls } = options;
-  // Asked for now, since that is when OpenTelemetry patches these modules.
-  if (!tls) return process.getBuiltinModule('node:http').createServer(options) as Server;
-  const https = process.getBuiltinModule('node:https');
-  const offered = { ...tls, alpn: tls.alpn ?? ALPN };
-  const create = (secure: object): https.Server => https.createServer({ ...options, ...secure });
-  return bareTlsServer(offered, HEAD_TIMEOUT_MS, create) as unknown as Server;
+/** As methods are, so that `Object.keys` and `inspect` show the server as Node made it. */
+function defineHidden(server: Server, members: Record<string | symbol, unknown>): void {
+  for (const name of Reflect.ownKeys(members)) {
+    const value = members[name];
+    Object.defineProperty(server, name, { value, writable: true, configurable: true });
+  }
 }
 
-function hasUpgradeListener(this: Server): boolean {
-  return this.listenerCount('upgrade') > 0;
+function placeOf(server: Server): string {
+  const address = server.address();
+  if (!address) return '';
+  return typeof address === 'string' ? ` on ${address}` : ` on port ${address.port}`;
 }
 
 /** An application may emit 'connection' with any stream. */

@@ -23,7 +23,8 @@ test('every export has a doc comment, and no type has `any`', () => {
 });
 
 test('the root has the very same values as the subpaths, and no others', async () => {
-  const subpaths = Object.keys(manifest.exports).filter((path) => /^\.\/(?!node$)\w+$/.test(path));
+  const inRoot = /^\.\/(?!node$|fetch$|register$)\w+$/;
+  const subpaths = Object.keys(manifest.exports).filter((path) => inRoot.test(path));
   const modules = await Promise.all(subpaths.map((path) => import(`wirelathe${path.slice(1)}`)));
   const all = await import('wirelathe');
   assert.deepEqual(Object.keys(all), [...new Set(modules.flatMap(Object.keys))].sort());

@@ -121,7 +121,6 @@ test('TLS can run inside a CONNECT tunnel', async () => {
 test('an option that cannot be honoured is an error, and an unknown one a warning', async () => {
   const { server: pair } = await certificates();
   for (const [options, message] of [
-    ['fast', /must be an object/],
     [{ insecureHTTPParser: true }, /honour insecureHTTPParser/],
     [{ httpValidation: 'relaxed' }, /honour httpValidation/],
     [pair, /^(cert|key) belongs in tls/],
@@ -130,6 +129,9 @@ test('an option that cannot be honoured is an error, and an unknown one a warnin
     [{ tls: {} }, /needs cert and key/],
   ]) {
     await fails(() => createServer(options), 'INVALID_ARGUMENT', message);
+  }
+  for (const wrong of [8080, 'fast', []]) {
+    assert.throws(() => createServer(wrong), { code: 'ERR_INVALID_ARG_TYPE' });
   }
   for (const tls of [undefined, pair]) {
     assert.throws(() => createServer({ requestTimeout: -1, tls }), /requestTimeout/);

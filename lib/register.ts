@@ -1,0 +1,95 @@
+// wirelathe/register: puts the servers of node:http and node:https on our engine, and our fetch in
+// place of the global one. It replaces no class and loads neither half until that is used.
+// It ships as CommonJS alone, since only `require` can load a half inside the call that needs it.
+
+import type { Server } from 'node:net';
+
+/** What a later Node does is not known, so it serves and fetches by itself. */
+const NEWEST_NODE = 26;
+const REGISTERED = Symbol.for('wirelathe.registered');
+/** Where wirelathe/fetch finds Node's own. */
+const NODE_FETCH = Symbol.for('wirelathe.nodeFetch');
+
+const debug = process.getBuiltinModule('node:util').debuglog('wirelathe');
+let isOffering = false;
+
+/** Node's constructors set `timeout` once a server has its listeners, whoever calls them and how. */
+function registerServers(): void {
+  const { prototype } = process.getBuiltinModule('node:net').Server;
+  if (Object.hasOwn(prototype, 'timeout')) {
+    debug('left every server to Node: node:net has been patched');
+    return;
+  }
+  Object.defineProperty(prototype, 'timeout', {
+    configurable: true,
+    set(this: Server, value: unknown) {
+      const plain = { value, writable: true, enumerable: true, configurable: true };
+      Reflect.defineProperty(this, 'timeout', plain);
+      if ('updateSettings' in this) debug('left a server to Node: node:http2 made it');
+      else if (Object.hasOwn(this, 'httpAllowHalfOpen')) offer(this);
+    },
+  });
+}
+
+function offer(server: Server): void {
+  // The engine makes a server of its own, to see what this Node has.
+  if (isOffering) return;
+  isOffering = true;
+  try {
+    (require('./engine.cjs') as typeof import('./node/server.js')).takeOver(server);
+  } catch (error) {
+    debug('left a server to Node: %s', (error as Error).message);
+  } finally {
+    isOffering = false;
+  }
+}
+
+function registerFetch(): void {
+  const nodeFetch = globalThis.fetch;
+  if (!String(nodeFetch).includes('internal/deps/undici')) {
+    debug("left fetch alone: the global one is not Node's own");
+    return;
+  }
+  let chosen: typeof nodeFetch | undefined;
+  Object.defineProperty(globalThis, NODE_FETCH, { value: nodeFetch, configurable: true });
+  globalThis.fetch = function fetch(input, init = undefined) {
+    chosen ??= loadFetch() ?? nodeFetch;
+    return chosen(input, init);
+  };
+}
+
+function loadFetch(): typeof fetch | undefined {
+  try {
+    const ours = (require('./fetch.cjs') as { fetch: typeof fetch }).fetch;
+    debug('took over the global fetch');
+    return ours;
+  } catch (error) {
+    debug('left fetch to Node: %s', (error as Error).message);
+    return undefined;
+  }
+}
+
+function register(): void {
+  const { bun, deno, node } = process.versions;
+  if (bun || deno || Number.parseInt(node, 10) > NEWEST_NODE) {
+    debug('took over nothing: this runtime is not Node 20 to %d', NEWEST_NODE);
+    return;
+  }
+  const halves = new Map([
+    ['server', registerServers],
+    ['fetch', registerFetch],
+  ]);
+  for (const word of (process.env.WIRELATHE_REGISTER || 'server,fetch').split(',')) {
+    const name = word.trim().toLowerCase();
+    const half = halves.get(name);
+    halves.delete(name);
+    if (half) half();
+    else process.emitWarning(`WIRELATHE_REGISTER takes "server" or "fetch", not "${word}"`);
+  }
+}
+
+// By name, so that a second copy of the package sees it too.
+if (!(REGISTERED in globalThis)) {
+  Object.defineProperty(globalThis, REGISTERED, { value: true });
+  register();
+}
