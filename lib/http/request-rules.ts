@@ -6,6 +6,8 @@ import type { RequestHead } from '../../parser/http/types.js';
 /** Matches the scheme and authority of a whole URL, as proxies are sent. */
 export const ABSOLUTE_FORM = /^[a-z][a-z\d+.-]*:\/\/([^/?#]+)/i;
 
+/** RFC 3986 §3.2 has none of these, and URL parsers disagree about where such a host ends. */
+const ODD_AUTHORITY = /^(?:[^/?]*:\/\/)?[^/?]*["#<>\\^`{|}]/;
 const SLASH = 0x2f;
 
 /** Why a request is refused, and the status to answer with. */
@@ -41,6 +43,7 @@ export function faultInHead(head: RequestHead, needsHost = true): HeadFault | un
 
 /** RFC 9112 §3.2.2 to §3.2.4 */
 function isOtherForm({ method, target }: RequestHead): boolean {
+  if (ODD_AUTHORITY.test(target)) return false;
   if (method === 'CONNECT') return /^[^/?#@]+:\d+$/.test(target);
   return target === '*' ? method === 'OPTIONS' : ABSOLUTE_FORM.test(target);
 }
