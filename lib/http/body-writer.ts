@@ -1,4 +1,4 @@
-// Frames the body of a reply that comes in pieces (RFC 9112 §6).
+// Frames the body of a request or a reply that comes in pieces (RFC 9112 §6).
 
 import { Buffer } from 'node:buffer';
 import { chunkHeader, type HeadersInit, lastChunk } from '../../parser/http/serialize.js';
@@ -16,7 +16,7 @@ export class BodyWriter {
 
   constructor(
     readonly framing: Framing,
-    readonly length: number | undefined,
+    readonly length?: number,
   ) {}
 
   /** Throws if `data` would make the body longer than was declared. */

@@ -2,7 +2,7 @@
 
 import type { Transform } from 'node:stream';
 import type { Zlib } from 'node:zlib';
-import { ignore } from '../../io/loop/wait.js';
+import { Wakeup } from '../../io/loop/wakeup.js';
 
 export type Chunks = AsyncGenerator<Buffer, void>;
 
@@ -57,15 +57,15 @@ export class CodedInput {
 
   /** What `stream` makes of the next bytes. Those after the end of its data stay to be read. */
   async *through(stream: Transform & Zlib): Chunks {
-    let wake = ignore;
+    const wakeup = new Wakeup();
     let isWriting = false;
     let fed = 0;
     let last = EMPTY;
     const onWritten = (): void => {
       isWriting = false;
-      wake();
+      wakeup.wake();
     };
-    for (const event of ['readable', 'end', 'error']) stream.on(event, () => wake());
+    for (const event of ['readable', 'end', 'error']) stream.on(event, () => wakeup.wake());
     try {
       for (;;) {
         const chunk = stream.read();
@@ -73,11 +73,8 @@ export class CodedInput {
         else if (stream.errored) throw stream.errored;
         // zlib shows the end of its data only by leaving bytes unused.
         else if (stream.readableEnded || (!isWriting && stream.bytesWritten < fed)) break;
-        else if (isWriting) {
-          await new Promise<void>((resolve) => {
-            wake = resolve;
-          });
-        } else {
+        else if (isWriting) await wakeup.next();
+        else {
           last = await this.next();
           fed += last.length;
           isWriting = true;

@@ -1,7 +1,7 @@
 // Takes content codings off a body (RFC 9110 §8.4), as it arrives and under backpressure.
 
 import { callbackError, messageOf, WireError } from '../../../parser/errors.js';
-import { ignore } from '../../io/loop/wait.js';
+import { Wakeup } from '../../io/loop/wakeup.js';
 import { ByteQueue } from '../../io/read/byte-queue.js';
 import { charsetFor } from '../text/charset.js';
 import { type Chunks, CodedInput } from './coded-input.js';
@@ -89,7 +89,7 @@ export class Decoder {
   readonly #waiting = new ByteQueue();
   #state: 'open' | 'ended' | 'destroyed' = 'open';
   #isPaused = false;
-  #wake = ignore;
+  readonly #wakeup = new Wakeup();
 
   /** Throws DECODE if `whyUndecodable` has a reason. */
   constructor(
@@ -109,25 +109,25 @@ export class Decoder {
     if (this.#state !== 'open') return;
     this.#waiting.append(view);
     if (this.#waiting.length >= HIGH_WATER_BYTES) this.ends.setFlowing(false);
-    this.#wake();
+    this.#wakeup.wake();
   }
 
   /** The body has arrived whole. For one that was cut, call `destroy`. */
   end(): void {
     if (this.#state === 'open') this.#state = 'ended';
-    this.#wake();
+    this.#wakeup.wake();
   }
 
   /** Pauses or resumes `onData`. */
   setFlowing(flowing: boolean): void {
     this.#isPaused = !flowing;
-    this.#wake();
+    this.#wakeup.wake();
   }
 
   /** Stops, and calls nothing more. */
   destroy(): void {
     this.#state = 'destroyed';
-    this.#wake();
+    this.#wakeup.wake();
   }
 
   async #run(decoded: Chunks): Promise<void> {
@@ -188,11 +188,7 @@ export class Decoder {
   }
 
   async #until(isReady: () => boolean): Promise<void> {
-    while (this.#state !== 'destroyed' && !isReady()) {
-      await new Promise<void>((resolve) => {
-        this.#wake = resolve;
-      });
-    }
+    while (this.#state !== 'destroyed' && !isReady()) await this.#wakeup.next();
   }
 
   #checkAlive(): void {

@@ -10,7 +10,7 @@ import type { PartHead } from '../../../parser/multipart/part-head.js';
 import { readContentType } from '../../http/text/content-type.js';
 import { decodeName } from '../../http/text/text.js';
 import { type OptionNames, optionChecker } from '../../io/arguments.js';
-import { ignore } from '../../io/loop/wait.js';
+import { Wakeup } from '../../io/loop/wakeup.js';
 import type { Settings } from '../settings.js';
 import { Content, RECEIVE_NAMES, type ReceiveOptions, type Undone } from './content.js';
 import { Intake, type Supplier } from './intake.js';
@@ -97,7 +97,7 @@ class Splitter implements MultipartHandlers, Supplier {
   #filling: Intake | undefined;
   #isOver = false;
   #failure: unknown;
-  #wakeReader = ignore;
+  readonly #reader = new Wakeup();
 
   constructor(
     private readonly body: Intake,
@@ -108,7 +108,9 @@ class Splitter implements MultipartHandlers, Supplier {
     this.settings = { ...body.supplier.settings, timeoutMs: Infinity, maxStreamBytes: Infinity };
   }
 
-  start(contentType: string, limits: MultipartLimits | undefined): void {
+  start(contentType: string, options: MultipartLimits | undefined): void {
+    const { maxParts, maxPartHeadBytes, maxFieldBytes, maxFileBytes } = options ?? {};
+    const limits = { maxParts, maxPartHeadBytes, maxFieldBytes, maxFileBytes };
     const parser = new MultipartParser(contentType, this, limits);
     this.invite();
     this.reading
@@ -125,16 +127,14 @@ class Splitter implements MultipartHandlers, Supplier {
       })
       .then(() => {
         this.#isOver = true;
-        this.#wakeReader();
+        this.#reader.wake();
       });
   }
 
   async next(): Promise<Part | undefined> {
     while (this.#ready.length === 0 && !this.#isOver) {
-      await new Promise<void>((resolve) => {
-        this.#wakeReader = resolve;
-        this.update();
-      });
+      this.update();
+      await this.#reader.next();
     }
     const part = this.#ready.shift();
     if (part === undefined && this.#failure) throw this.#failure;
@@ -145,7 +145,7 @@ class Splitter implements MultipartHandlers, Supplier {
   onPart(head: PartHead): void {
     this.#filling = new Intake(this, undefined);
     this.#ready.push(new Part(head, this.#filling));
-    this.#wakeReader();
+    this.#reader.wake();
   }
 
   onData(view: Buffer): void {
@@ -166,7 +166,7 @@ class Splitter implements MultipartHandlers, Supplier {
   }
 
   update(): void {
-    if (!this.#mustWait) this.reading.wake();
+    if (!this.#mustWait) this.reading.wakeup.wake();
   }
 
   onCallFailed(error: Error): void {

@@ -2,12 +2,12 @@
 
 import { Decoder, maxEncodedBytes } from '../../http/codings/codings.js';
 import { ProgressMeter, type Transfer } from '../../io/loop/progress.js';
-import { ignore } from '../../io/loop/wait.js';
+import { Wakeup } from '../../io/loop/wakeup.js';
 import { Inflow } from '../../io/read/inflow.js';
 import { type Intake, type Limit, type ReadKind, skipped } from './intake.js';
 
 export class Reading {
-  #wake = ignore;
+  readonly wakeup = new Wakeup();
 
   /** Claims `intake`. Its `codings`, which must all be decodable, come off. Finish with `end`. */
   static of(
@@ -33,7 +33,7 @@ export class Reading {
     readonly end: () => void,
   ) {}
 
-  /** Gives each borrowed view to `use`, to the end. While `mustWait` holds, it waits for `wake`. */
+  /** Gives each borrowed view to `use`, to the end. While `mustWait` holds, it waits for `wakeup`. */
   async each(use: (view: Buffer) => void, mustWait = (): boolean => false): Promise<void> {
     const { inflow, plan } = this;
     const meter = ProgressMeter.for(plan, 'receive', this.length);
@@ -44,18 +44,10 @@ export class Reading {
       return view.length;
     };
     do {
-      if (mustWait()) {
-        await new Promise<void>((resolve) => {
-          this.#wake = resolve;
-        });
-      }
+      if (mustWait()) await this.wakeup.next();
       await inflow.consume(sink, inflow.check(plan, Infinity), plan);
     } while (!inflow.exhausted);
     meter?.finish();
-  }
-
-  wake(): void {
-    this.#wake();
   }
 
   /** This reading feeds the decoder, so timeouts and progress go by the bytes on the wire. */
@@ -65,7 +57,7 @@ export class Reading {
     let isFull = false;
     const setFlowing = (flowing: boolean): void => {
       isFull = !flowing;
-      if (flowing) this.wake();
+      if (flowing) this.wakeup.wake();
     };
     const decoder = new Decoder(
       codings,
