@@ -1,15 +1,20 @@
-// Where the bytes for a path really go: through links, or to a descriptor that is open already.
+// Where the bytes for a path really go: through links, to a device, to a descriptor that is open
+// already, or in place of another file.
 
 import fs from 'node:fs';
 import { basename, dirname, isAbsolute, join, sep } from 'node:path';
 import { promisify } from 'node:util';
-import { Timer } from '../loop/clock.js';
-import { keepingAlive } from '../loop/loop.js';
+import { now } from '../loop/clock.js';
+import { delay } from '../loop/delay.js';
 import { systemCode } from '../system-error.js';
 
 /** As in Linux. */
 const MAX_LINKS = 40;
 const DESCRIPTOR = /^(?:\/dev|(\/proc\/\d+)(?:\/task\/\d+)?)\/fd\/(\d+)$/;
+/** Windows' /dev/null. */
+export const NUL = '\\\\.\\nul';
+const RENAME_PATIENCE_MS = 5000;
+const LONGEST_PAUSE_MS = 100;
 
 /** As much of a FileHandle as writing needs. */
 export interface Output {
@@ -29,6 +34,11 @@ export interface Destination {
   stats: fs.Stats | undefined;
   /** Whether the path names a descriptor, as /dev/stdout does. */
   isDescriptor: boolean;
+}
+
+/** On Windows, NUL in any folder is the device. Node would make a plain file of that name. */
+export function isNul(path: string): boolean {
+  return process.platform === 'win32' && /(^|[\\/])nul:?$/i.test(path);
 }
 
 export async function destinationOf(file: string): Promise<Destination> {
@@ -61,9 +71,31 @@ export async function openDescriptor({ path, stats }: Destination): Promise<Outp
     write: (block, at, length) =>
       write(Number(number), block, at, length, null).catch(async (error) => {
         if (systemCode(error) !== 'EAGAIN') throw error;
-        await keepingAlive(new Promise<void>((onTimeout) => new Timer({ onTimeout }).start(1)));
+        await delay(1);
         return { bytesWritten: 0 };
       }),
     close: async () => {},
   };
+}
+
+/** Renames `from`, in place of any file at `to`. */
+export async function moveOver(from: string, to: string): Promise<void> {
+  const giveUpAt = now() + RENAME_PATIENCE_MS;
+  for (let pauseMs = 1; ; pauseMs = Math.min(2 * pauseMs, LONGEST_PAUSE_MS)) {
+    try {
+      return await fs.promises.rename(from, to);
+    } catch (error) {
+      const code = systemCode(error);
+      if (process.platform !== 'win32') {
+        if (code === 'EBUSY') break;
+        throw error;
+      }
+      // Windows refuses while either file is open, as for a reader or a virus scanner.
+      if (!/^E(PERM|ACCES|BUSY)$/.test(code) || now() >= giveUpAt) throw error;
+    }
+    await delay(pauseMs);
+  }
+  // A file that is itself a mount, as containers are given them, can only be overwritten.
+  await fs.promises.writeFile(to, fs.createReadStream(from));
+  await fs.promises.unlink(from);
 }

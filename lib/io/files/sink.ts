@@ -6,7 +6,7 @@ import type { FileHandle } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import { ignore } from '../loop/wait.js';
 import { fileError, systemCode } from '../system-error.js';
-import { destinationOf, type Output, openDescriptor } from './destination.js';
+import { destinationOf, isNul, moveOver, NUL, type Output, openDescriptor } from './destination.js';
 import { checkFile } from './source.js';
 
 const BLOCK_BYTES = 1024 * 1024;
@@ -34,6 +34,10 @@ export function randomName(): string {
 export class FileSink {
   /** Called when a write fails, for a caller that would otherwise wait for more bytes. */
   onFailure: (() => void) | undefined;
+  /** Sees the bytes that `write` is given, before they go to the disk. */
+  onWrite: ((bytes: Uint8Array) => void) | undefined;
+  /** Runs the step that puts the file in its place, for a caller that has a last check to make. */
+  aroundPublish = (publish: () => Promise<void>): Promise<void> => publish();
   #filling = EMPTY;
   #spare = EMPTY;
   #filled = 0;
@@ -44,6 +48,7 @@ export class FileSink {
   /** Keeps the bytes before `offset` and cuts off the rest. `abort` keeps what was written. */
   static inPlace(path: string, offset = 0): Promise<FileSink> {
     return opening(path, async () => {
+      if (isNul(path)) return new FileSink(path, await fs.promises.open(NUL, 'w'), null, {});
       if (offset === 0) {
         const place = await destinationOf(path);
         const output = place.isDescriptor ? openDescriptor(place) : fs.promises.open(path, 'w');
@@ -72,6 +77,7 @@ export class FileSink {
   static replacing(file: string | FileHandle, mode?: number): Promise<FileSink> {
     return opening(file, async () => {
       if (typeof file !== 'string') return FileSink.#spooling(file);
+      if (isNul(file)) return FileSink.inPlace(file);
       const { path, stats: old, isDescriptor } = await destinationOf(file);
       // A rename would put a plain file in place of a device such as /dev/null.
       if (isDescriptor || (old && !old.isFile())) return FileSink.inPlace(file);
@@ -115,6 +121,7 @@ export class FileSink {
   /** Copies `bytes`. False means that the disk is behind or has failed: await `ready`. */
   write(bytes: Uint8Array): boolean {
     if (this.#failure) return false;
+    this.onWrite?.(bytes);
     this.#size += bytes.length;
     const filled = this.#filled + bytes.length;
     if (filled > this.#filling.length) {
@@ -143,7 +150,7 @@ export class FileSink {
       if (this.#failure) throw this.#failure;
       await finish?.();
       await this.handle.close();
-      await publish?.();
+      if (publish) await this.aroundPublish(publish);
     } catch (error) {
       await this.abort();
       throw fileError(error, 'write', this.file);
@@ -199,7 +206,7 @@ async function opening(
 export async function syncFile(path: string): Promise<void> {
   let handle: FileHandle | undefined;
   try {
-    if (!(await fs.promises.stat(path)).isFile()) return;
+    if (isNul(path) || !(await fs.promises.stat(path)).isFile()) return;
     // Windows syncs only what is open for writing.
     handle = await fs.promises.open(path, 'r+');
     await sync(handle);
@@ -212,25 +219,14 @@ export async function syncFile(path: string): Promise<void> {
 
 async function sync(handle: FileHandle): Promise<void> {
   await handle.sync().catch((error) => {
-    // Some file systems have no way to.
-    if (!/^(EINVAL|ENOSYS|ENOTSUP)$/.test(systemCode(error))) throw error;
+    // Some file systems have no way to, and Node's permission model may not allow it.
+    if (!/^(EINVAL|ENOSYS|ENOTSUP|ERR_ACCESS_DENIED)$/.test(systemCode(error))) throw error;
   });
 }
 
 /** Only root may give a file away. Others can still keep a group that they are in. */
 async function keepOwner(handle: FileHandle, { uid, gid }: fs.Stats): Promise<void> {
   await handle.chown(uid, gid).catch(() => handle.chown(-1, gid).catch(ignore));
-}
-
-async function moveOver(from: string, to: string): Promise<void> {
-  try {
-    await fs.promises.rename(from, to);
-  } catch (error) {
-    // A file that is itself a mount, as containers are given them, can only be overwritten.
-    if (systemCode(error) !== 'EBUSY') throw error;
-    await fs.promises.writeFile(to, fs.createReadStream(from));
-    await fs.promises.unlink(from);
-  }
 }
 
 // A write may be short, as when the disk is about to fill.
