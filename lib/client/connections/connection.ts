@@ -20,6 +20,8 @@ export interface IdleConnection extends Connection {
 
 export interface ConnectionOwner {
   readonly route: Route;
+  /** Whether exchanges may have to wait for a connection that does not keep the process alive. */
+  mayBePaused: boolean;
   /** Finds `exchange` a connection, now or later. */
   send(exchange: Exchange): void;
   /** Takes back a connection that has nothing to do. */

@@ -5,6 +5,7 @@ import type { ClientHttp2Stream } from 'node:http2';
 import { messageOf, WireError } from '../../../parser/errors.js';
 import { type Fields, fieldsFrom, NO_FIELDS } from '../../../parser/http/fields.js';
 import { reasonPhrase } from '../../../parser/http/reasons.js';
+import { trimBlanks } from '../../../parser/http/tokens.js';
 import { ignore } from '../../io/loop/wait.js';
 import { systemCode } from '../../io/system-error.js';
 import { Socket } from '../../socket/socket.js';
@@ -28,6 +29,9 @@ export interface StreamOwner extends Connection {
   readonly isOpen: boolean;
   readonly isLost: boolean;
   onAnswer(): void;
+  setActive(stream: Http2Stream, isActive: boolean): void;
+  /** Finds out whether the server is still there. */
+  probe(): void;
   forget(stream: Http2Stream): void;
 }
 
@@ -38,6 +42,8 @@ export class Http2Stream extends SocketCarrier {
   #trailers = NO_FIELDS;
   /** The server has marked the end of the response (END_STREAM). */
   #isWhole = false;
+  #isPaused = false;
+  #isSending = false;
 
   constructor(
     private readonly connection: StreamOwner,
@@ -68,12 +74,19 @@ export class Http2Stream extends SocketCarrier {
   }
 
   drop(exchange: Exchange): void {
+    // Callers who always give up before `timeoutMs` would otherwise never leave a dead session.
+    if (this.#isSilent) this.connection.probe();
     this.endExchange(exchange, false);
   }
 
+  override setFlowing(flowing: boolean): void {
+    this.#isPaused = !flowing;
+    this.#reportActivity();
+    super.setFlowing(flowing);
+  }
+
   override onTimeout(): void {
-    // A session that has answered nothing since this request may be dead without our knowing.
-    const isSilent = this.connection.answers === this.#answersBefore;
+    const isSilent = this.#isSilent;
     const { exchange } = this;
     super.onTimeout();
     if (isSilent && exchange?.isAborted) this.connection.close();
@@ -95,8 +108,14 @@ export class Http2Stream extends SocketCarrier {
   }
 
   protected async transmit(exchange: Exchange): Promise<void> {
-    await sendBody(this.socket, exchange, false);
-    this.socket.end().catch(ignore);
+    this.#isSending = true;
+    try {
+      await sendBody(this.socket, exchange, false);
+      this.socket.end().catch(ignore);
+    } finally {
+      this.#isSending = false;
+      this.#reportActivity();
+    }
   }
 
   protected endExchange(_exchange: Exchange, isClean: boolean): void {
@@ -105,6 +124,15 @@ export class Http2Stream extends SocketCarrier {
     // `stream.close` would first end our side, and so pass part of a body off as all of it.
     if (!isClean) this.canceler.abort();
     this.connection.forget(this);
+  }
+
+  /** A session that has answered nothing since this request may be dead without our knowing. */
+  get #isSilent(): boolean {
+    return this.connection.answers === this.#answersBefore;
+  }
+
+  #reportActivity(): void {
+    this.connection.setActive(this, this.#isSending || !this.#isPaused);
   }
 
   #onInterim(status: number): void {
@@ -201,7 +229,7 @@ function cutError(cause: unknown, doing: string): WireError {
 function fieldsOf(raw: string[]): Fields {
   const pairs: [string, string][] = [];
   for (let at = 0; at < raw.length; at += 2) {
-    if (!raw[at].startsWith(':')) pairs.push([raw[at], raw[at + 1]]);
+    if (!raw[at].startsWith(':')) pairs.push([raw[at], trimBlanks(raw[at + 1])]);
   }
   return fieldsFrom(pairs);
 }

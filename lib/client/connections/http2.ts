@@ -2,6 +2,7 @@
 //
 //   busy     It has streams.    -> idle: `#onFewer`, when the last has gone
 //   idle     It has none.       -> busy: `start`
+//   probing  It awaits a PING's answer, and takes nothing.  -> as before: on the answer
 //   retired  It takes no more, and is destroyed after its last stream. `close` leads here from any
 //            state: on GOAWAY, an error, the socket's end, a silent session or keepAliveMs.
 
@@ -20,15 +21,23 @@ const STREAM_WINDOW_BYTES = 1024 * 1024;
 const SESSION_WINDOW_BYTES = 16 * 1024 * 1024;
 /** RFC 9113 §6.5.2: what a server is expected to allow, until its settings say. */
 const USUAL_STREAMS = 100;
+/** Short, since requests wait meanwhile, and a mistake only costs a new connection. */
+const PROBE_MS = 1000;
 
 /** RFC 9113 §8.2.2 and §8.3.1. Proxy credentials went to the proxy, with CONNECT. */
 const NOT_SENT =
   /^(connection|keep-alive|proxy-connection|proxy-authorization|transfer-encoding|upgrade|host)$/;
+/** Lists that Node takes only as one line, which means the same (RFC 9110 §5.3). */
+const ONE_LINE = /^(if-match|if-none-match|content-encoding|content-language)$/;
 
 export class Http2Connection implements Connection, StreamOwner {
   readonly #session: ClientHttp2Session;
   readonly #streams = new Set<Http2Stream>();
+  /** Those that keep the process alive: not one that only waits for its reader. */
+  readonly #active = new Set<Http2Stream>();
   readonly #idleTimer = new Timer(this);
+  /** Set while probing. */
+  #probeTimer: Timer | undefined;
   maxStreams: number | undefined;
   #isRetired = false;
   answers = 0;
@@ -38,18 +47,21 @@ export class Http2Connection implements Connection, StreamOwner {
     readonly socket: Socket,
   ) {
     const { maxHeadBytes = 256 * 1024, maxFields = 256 } = pool.route.network.parser;
-    const session = process.getBuiltinModule('node:http2').connect(pool.route.origin.href, {
+    const options = {
       createConnection: () => socket.toDuplex(),
       // One more for :status.
       maxHeaderListPairs: Math.min(maxFields + 1, 2 ** 30),
       // In megabytes. Node refuses streams past it, and counts bodies that are waiting to leave.
       maxSessionMemory: 1024,
+      // Or a field whose value ends in a blank is dropped in silence. Node 20 has no such option.
+      strictFieldWhitespaceValidation: false,
       settings: {
         enablePush: false,
         initialWindowSize: STREAM_WINDOW_BYTES,
         maxHeaderListSize: Math.min(maxHeadBytes, 2 ** 24 - 1),
       },
-    });
+    };
+    const session = process.getBuiltinModule('node:http2').connect(pool.route.origin.href, options);
     this.#session = session;
     session.on('connect', () => {
       if (!session.destroyed) session.setLocalWindowSize(SESSION_WINDOW_BYTES);
@@ -83,6 +95,7 @@ export class Http2Connection implements Connection, StreamOwner {
   }
 
   accepts(): boolean {
+    if (this.#probeTimer) return false;
     return this.isOpen && this.#streams.size < (this.maxStreams ?? USUAL_STREAMS);
   }
 
@@ -97,14 +110,37 @@ export class Http2Connection implements Connection, StreamOwner {
         signal: canceler.signal,
       });
     } catch (error) {
+      if (this.#streams.size === 0) this.socket.unref();
       exchange.abort(invalidArgument(`HTTP/2 cannot carry this request: ${messageOf(error)}`));
       this.#onFewer();
       return;
     }
-    this.socket.ref();
     this.#idleTimer.stop();
     if (request.call.settings.onHead) exchange.head = textOf(headers);
-    this.#streams.add(new Http2Stream(this, stream, canceler, exchange));
+    const carrier = new Http2Stream(this, stream, canceler, exchange);
+    this.#streams.add(carrier);
+    this.setActive(carrier, true);
+  }
+
+  setActive(stream: Http2Stream, isActive: boolean): void {
+    if (isActive && this.#streams.has(stream)) this.#active.add(stream);
+    else this.#active.delete(stream);
+    if (this.#active.size > 0) this.socket.ref();
+    else this.socket.unref();
+  }
+
+  /** RFC 9113 §6.7. */
+  probe(): void {
+    if (this.#probeTimer || this.#isRetired || !this.isOpen) return;
+    const timer = new Timer(this);
+    this.#probeTimer = timer;
+    this.pool.mayBePaused = true;
+    timer.startSilence(PROBE_MS);
+    this.#session.ping(() => {
+      timer.stop();
+      this.#probeTimer = undefined;
+      this.pool.advance();
+    });
   }
 
   onAnswer(): void {
@@ -112,6 +148,7 @@ export class Http2Connection implements Connection, StreamOwner {
   }
 
   forget(stream: Http2Stream): void {
+    this.setActive(stream, false);
     if (this.#streams.delete(stream)) this.#onFewer();
   }
 
@@ -128,7 +165,6 @@ export class Http2Connection implements Connection, StreamOwner {
 
   #onFewer(): void {
     if (this.#streams.size === 0) {
-      this.socket.unref();
       if (this.#isRetired) {
         this.#idleTimer.stop();
         // Not from inside one of the session's own callbacks.
@@ -154,7 +190,9 @@ function headersOf({ method, place, fields }: Request): OutgoingHttpHeaders {
     if (NOT_SENT.test(key) || (key === 'te' && value !== 'trailers')) continue;
     // RFC 9113 §8.2.1: no blanks at the ends of a value.
     const trimmed = trimBlanks(value);
-    headers[key] = key in headers ? [headers[key], trimmed].flat() : trimmed;
+    if (!(key in headers)) headers[key] = trimmed;
+    else if (ONE_LINE.test(key)) headers[key] += `, ${trimmed}`;
+    else headers[key] = [headers[key], trimmed].flat();
   }
   return headers;
 }

@@ -4,13 +4,15 @@ import { randomBytes } from 'node:crypto';
 import { once } from 'node:events';
 import { readFileSync } from 'node:fs';
 import { constants } from 'node:http2';
+import net from 'node:net';
 import { buffer } from 'node:stream/consumers';
 import { gzipSync } from 'node:zlib';
 import { CookieJar } from 'wirelathe/client';
 import { certificates } from '../../../support/certificates.js';
+import { inChild } from '../../../support/child.js';
 import { limited, linux, withoutLeaks } from '../../../support/faults.js';
 import { assert, fails, sleep, suite, until } from '../../../support/harness.js';
-import { scripted } from '../../../support/scripted-server.js';
+import { listening, scripted } from '../../../support/scripted-server.js';
 import { getAll, http2Pair, newClient, OK, pair, paths, pieces, tempFile } from '../support.js';
 
 const test = suite('client HTTP/2');
@@ -264,6 +266,69 @@ test('a session that has gone silent is left', async () => {
   await client.request('/');
   await fails(client.request('/', { timeoutMs: 50 }), 'TIMEOUT');
   assert.deepEqual([await client.getText('/'), server.connections], ['ok', 2]);
+});
+
+test('a dead session is replaced, though its requests end by their signal', async () => {
+  let onStream = (stream) => stream.end('ok');
+  const { server, client } = await http2Pair((stream) => onStream(stream));
+  // A relay that can go deaf, as a NAT does.
+  const relay = await listening(
+    net.createServer((socket) => {
+      const upstream = net.connect(server.port, '127.0.0.1').on('error', () => {});
+      socket
+        .on('close', () => upstream.destroy())
+        .pipe(upstream)
+        .pipe(socket);
+    }),
+    'https',
+  );
+  const giveUp = (stop) => fails(client.request(relay.url, { signal: stop.signal }), 'CANCELED');
+  await client.request(relay.url);
+  for (const socket of relay.sockets) socket.unpipe();
+  await giveUp({ signal: AbortSignal.timeout(20) });
+  assert.deepEqual([(await client.postData(relay.url, 'x')).text(), relay.connections], ['ok', 2]);
+
+  const stop = new AbortController();
+  onStream = () => stop.abort();
+  const pinged = once(server.sessions[1], 'ping');
+  await Promise.all([giveUp(stop), pinged]);
+  onStream = (stream) => stream.end('ok');
+  assert.deepEqual([await client.getText(relay.url), relay.connections], ['ok', 2]);
+});
+
+test('a response keeps the process alive only while it is read', async () => {
+  const { server } = await http2Pair((stream, headers) =>
+    stream.end(LARGE.subarray(0, Number(headers[':path'].slice(1)))),
+  );
+  const child = inChild(async ({ HttpClient, say }, baseUrl) => {
+    const client = new HttpClient({ baseUrl, version: '2', tls: { insecure: true } });
+    await client.stream('/200000');
+    await client.stream('/4000000');
+    const late = await client.stream('/4000000');
+    await client.getData('/4000000');
+    say((await late.readStream()).length);
+  }, server.url);
+  assert.deepEqual([await child.heard(), await child.exited], [4_000_000, 0]);
+});
+
+test('a list may be given in several lines', async () => {
+  const names = ['if-none-match', 'if-match', 'content-encoding', 'content-language'];
+  const { client } = await http2Pair((stream, headers) =>
+    stream.end(names.map((name) => headers[name]).join('|')),
+  );
+  const headers = Object.fromEntries(names.map((name) => [name, ['a', 'b']]));
+  assert.equal(await client.getText('/', { headers }), 'a, b|a, b|a, b|a, b');
+});
+
+test('a field with blanks around its value is kept, where Node allows it', async () => {
+  const { client } = await http2Pair((stream) =>
+    stream.respond({ 'set-cookie': 'id=7; ', 'x-a': ' 1\t' }, { endStream: true }),
+  );
+  const { headers } = await client.request('/');
+  assert.deepEqual(
+    [headers.get('set-cookie'), headers.get('x-a')],
+    process.version.startsWith('v20.') ? [undefined, undefined] : ['id=7;', '1'],
+  );
 });
 
 test("a GOAWAY's own code does not make a processed request look refused", async () => {

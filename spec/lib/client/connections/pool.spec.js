@@ -1,6 +1,7 @@
 // Reusing, retiring, queueing, pipelining and closing.
 
 import { getEventListeners } from 'node:events';
+import { readFileSync } from 'node:fs';
 import { limited, linux } from '../../../support/faults.js';
 import { assert, fails, sleep, suite, until } from '../../../support/harness.js';
 import { reply, stall } from '../../../support/scripted-server.js';
@@ -260,6 +261,17 @@ test('a request that waits behind an unread stream times out, and the process th
     await client.stream('/');
     console.log(JSON.stringify(await client.getData('/', { timeoutMs: 200 }).catch((error) => error.code)));`;
   assert.equal(await limited(source, { args: [server.url] }), 'TIMEOUT');
+});
+
+test('a silent connection is probed after a minute', { needs: [linux] }, async () => {
+  const { server, client } = await pair();
+  await client.request('/');
+  const peer = `0100007F:${server.port.toString(16).toUpperCase().padStart(4, '0')}`;
+  // Timer 2 is keep-alive, and counts hundredths of a second.
+  const row = new RegExp(`${peer} 01 \\S+ 02:(\\S+)`);
+  const secondsLeft = () =>
+    Number.parseInt(row.exec(readFileSync('/proc/net/tcp', 'latin1'))?.[1], 16) / 100;
+  await until(() => secondsLeft() > 45 && secondsLeft() <= 60);
 });
 
 test.run();
