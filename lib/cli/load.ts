@@ -22,8 +22,12 @@ import { StatusLine } from './progress-bar.js';
 
 const FLAGS = {
   connections: { short: 'c', value: 'N', help: 'connections to keep open (10)' },
-  duration: { short: 'd', value: 'SECONDS', help: 'how long to send for (10); also 500ms or 2m' },
-  requests: { short: 'n', value: 'N', help: 'stop sooner, after this many requests' },
+  duration: {
+    short: 'd',
+    value: 'SECONDS',
+    help: 'how long to send for (10, or no limit with -n); also 500ms or 2m',
+  },
+  requests: { short: 'n', value: 'N', help: 'stop after this many requests' },
   warmup: { value: 'SECONDS', help: 'send for this long first, and count none of it' },
   pipelining: { short: 'p', value: 'N', help: 'requests in flight on each connection (1)' },
   rate: {

@@ -15,6 +15,8 @@ import { countErrors, type Tally } from './tally.js';
 
 /** After a failure, so that a server that is down is not met with a storm of connections. */
 const RETRY_MS = 20;
+/** After the run, a response that has begun gets this long to end, and twice the longest so far. */
+const STRAGGLER_MS = 2000;
 /** A body is only held in memory for `check`. */
 const MAX_CHECKED_BYTES = 256 * 1024 * 1024;
 
@@ -53,6 +55,10 @@ export class Lane {
   #body: Buffer[] = [];
   #bodyBytes = 0;
   #readAt = 0;
+  /** When the first bytes came of a response that is still incomplete. */
+  #begunAt: number | undefined;
+  /** The longest that a response has taken from its first bytes to its last. */
+  #longestMs = 0;
   /** Only with a `check`: without this handler, the parser makes no views of bodies. */
   readonly onBody: ((view: Buffer) => void) | undefined;
 
@@ -77,7 +83,9 @@ export class Lane {
         socket = await this.#use(await connect({ ...plan.endpoint, signal }));
       } catch (error) {
         if (signal.aborted) break;
-        countErrors(this.tally, (error as WireError).code, this.#flights.splice(0).length || 1);
+        const failed = this.#flights.splice(0).length;
+        countErrors(this.tally, (error as WireError).code, failed || 1);
+        this.schedule.onUnreachable(now(), failed);
         await delay(RETRY_MS);
       }
     }
@@ -123,7 +131,15 @@ export class Lane {
 
   onEnd(): void {
     const head = this.#head as ResponseHead;
-    if (!this.#connection || (head.status < 200 && !head.upgrade)) return;
+    if (!this.#connection) return;
+    if (head.status < 200 && !head.upgrade) {
+      this.#begunAt ??= this.#readAt;
+      return;
+    }
+    if (this.#begunAt !== undefined) {
+      this.#longestMs = Math.max(this.#longestMs, this.#readAt - this.#begunAt);
+      this.#begunAt = undefined;
+    }
     const flight = this.#flights.shift();
     if (flight) this.#count(head, flight);
     else countErrors(this.tally, 'PROTOCOL', 1);
@@ -138,11 +154,13 @@ export class Lane {
   async #use(socket: Socket): Promise<Socket | undefined> {
     const parser = new ResponseParser(this, { lenient: true });
     this.#connection = { socket, parser };
+    this.#begunAt = undefined;
     for (const { message } of this.#flights) this.#send(message);
     const reading = socket.consume((view) => {
       this.#readAt = now();
       this.tally.bytesRead += view.length;
       parser.feed(view);
+      if (!parser.idle) this.#begunAt ??= this.#readAt;
       // The time that a check takes is no part of the next request's latency.
       this.#refill(this.owner.plan.check ? now() : this.#readAt);
       return view.length;
@@ -171,8 +189,17 @@ export class Lane {
   }
 
   #watch(): void {
-    if (this.#flights.length > 0) this.#timer.startSilence(this.owner.plan.timeoutMs);
-    else this.#timer.suspend();
+    const timer = this.#timer;
+    if (this.#flights.length === 0) {
+      timer.suspend();
+      return;
+    }
+    timer.startSilence(this.owner.plan.timeoutMs);
+    if (this.#begunAt === undefined) return;
+    // A body that never ends is never silent.
+    const cutAt =
+      Math.max(this.schedule.endsAt, this.#begunAt) + STRAGGLER_MS + 2 * this.#longestMs;
+    if (cutAt < timer.deadline) timer.start(cutAt - now());
   }
 
   /** False if there is no connection, as when the caller's `request` has just stopped the run. */
@@ -195,6 +222,7 @@ export class Lane {
   #count({ status, headers }: ResponseHead, { index, dueAt }: Flight): void {
     const { tally, owner } = this;
     tally.statuses[status]++;
+    this.schedule.onResponse(this.#readAt);
     record(tally.latencies, this.#readAt - dueAt);
     const { check } = owner.plan;
     if (!check) return;

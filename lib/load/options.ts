@@ -28,9 +28,9 @@ export interface LoadResponse {
 export interface LoadOptions {
   /** 10 by default. */
   connections?: number;
-  /** How long to send for: 10 s by default. Requests that are in flight then are awaited. */
+  /** How long to send for: 10 s, or no limit with `requests`. What is in flight then is awaited. */
   durationMs?: number;
-  /** Stops sooner, after sending this many. */
+  /** Stops after sending this many. */
   requests?: number;
   /** Sends for this long first, on the same connections, and counts none of it. */
   warmupMs?: number;

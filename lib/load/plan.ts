@@ -43,6 +43,7 @@ export function planOf(address: string | URL, options: LoadOptions, share: Share
   if (url.username || url.password) {
     throw invalidArgument('Give credentials in an Authorization field, not in the URL');
   }
+  if (typeof options !== 'object' || !options) throw wrongValue('options', 'an object', options);
   checkOptions(options);
   const { rate, warmupMs = 0 } = options;
   if (rate !== undefined && !(rate > 0 && rate <= MAX_RATE)) {
@@ -53,6 +54,7 @@ export function planOf(address: string | URL, options: LoadOptions, share: Share
   }
   const timeoutMs = checkWait(options, DEFAULT_TIMEOUT_MS, { doing: () => 'starting a load' });
   const connections = positive('connections', options.connections, DEFAULT_CONNECTIONS);
+  const requests = positive('requests', options.requests, Infinity);
   const messages = new Messages(url, options);
   const request = guarded('request', options.request, options);
   const check = guarded('check', options.check, options);
@@ -66,9 +68,13 @@ export function planOf(address: string | URL, options: LoadOptions, share: Share
     },
     share,
     connections: Math.ceil((connections - share.index) / share.count),
-    durationMs: durationOption('durationMs', options.durationMs, 10_000),
+    durationMs: durationOption(
+      'durationMs',
+      options.durationMs,
+      requests === Infinity ? 10_000 : Infinity,
+    ),
     warmupMs,
-    requests: positive('requests', options.requests, Infinity),
+    requests,
     pipelining: positive('pipelining', options.pipelining, 1),
     rate,
     timeoutMs,

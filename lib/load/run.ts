@@ -81,8 +81,9 @@ class Run implements LaneOwner {
     const schedule = new Schedule(plan, plan.durationMs, plan.requests);
     const tally = newTally();
     const onTimeout = (): void => {
-      tally.elapsedMs = now() - schedule.startsAt;
-      progress.start(PROGRESS_MS - (tally.elapsedMs % PROGRESS_MS));
+      const time = now();
+      tally.elapsedMs = schedule.elapsedMs(time);
+      progress.start(PROGRESS_MS - ((time - schedule.startsAt) % PROGRESS_MS));
       try {
         hooks.onProgress?.(tally);
       } catch (error) {
@@ -93,11 +94,11 @@ class Run implements LaneOwner {
     if (hooks.onProgress) progress.start(PROGRESS_MS);
     await this.#drive(schedule, tally).finally(() => progress.stop());
     const endedAt = now();
+    tally.elapsedMs = schedule.elapsedMs(endedAt);
     for (const dueAt of schedule.missed()) {
       tally.unsent++;
       record(tally.latencies, endedAt - dueAt);
     }
-    tally.elapsedMs = endedAt - schedule.startsAt;
     return tally;
   }
 

@@ -8,6 +8,11 @@ export class Schedule {
   endsAt: number;
   /** The number of the next request, among those of all shares. */
   #next: number;
+  /** When a request last left or a response last came. */
+  #activeAt = this.startsAt;
+  /** Responses before the end, and after it. */
+  #timely = 0;
+  #late = 0;
 
   constructor(
     private readonly plan: Plan,
@@ -33,7 +38,34 @@ export class Schedule {
     const { nextAt } = this;
     if (nextAt > time || this.isOver(time)) return undefined;
     this.#next += this.plan.share.count;
+    this.#activeAt = time;
     return this.plan.rate ? nextAt : time;
+  }
+
+  onResponse(time: number): void {
+    this.#activeAt = time;
+    if (time < this.endsAt) this.#timely++;
+    else this.#late++;
+  }
+
+  /** A run with no time limit must end even if its server has gone. */
+  onUnreachable(time: number, failed: number): void {
+    if (this.endsAt !== Infinity) return;
+    if (failed === 0) this.#next += this.plan.share.count;
+    if (time - this.#activeAt > this.plan.timeoutMs) this.stop();
+  }
+
+  /**
+   * The time that the rate is taken over. Responses after the end add what they would have taken at
+   * the run's own pace, at most: one straggler must not stretch the whole run.
+   */
+  elapsedMs(time: number): number {
+    const untilLastMs = this.#activeAt - this.startsAt;
+    const isCounted = this.#next >= this.requests && this.#activeAt < this.endsAt;
+    if (isCounted && this.#timely > 0) return untilLastMs;
+    const runMs = Math.min(time, this.endsAt) - this.startsAt;
+    if (this.#late === 0) return runMs;
+    return Math.min(untilLastMs, runMs * (1 + this.#late / this.#timely));
   }
 
   stop(): void {

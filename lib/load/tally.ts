@@ -21,7 +21,7 @@ export interface LoadResult {
   latencyMs: { p50: number; p90: number; p99: number; p999: number; max: number };
   /** The same latencies in bands, each twice as wide as the one before. */
   histogram: { belowMs: number; count: number }[];
-  /** From the first request to the end of the run or the last response. */
+  /** The length of the run, without any wait for stragglers after it. */
   elapsedMs: number;
   /** Of responses, heads included, after decryption. */
   bytesRead: number;

@@ -4,9 +4,10 @@ import https from 'node:https';
 import net from 'node:net';
 import { load } from 'wirelathe/load';
 import { certificates } from '../../support/certificates.js';
+import { root } from '../../support/faults.js';
 import { assert, defer, fails, suite, until } from '../../support/harness.js';
 import { nginx, startNginx } from '../../support/nginx.js';
-import { freePort } from '../../support/programs.js';
+import { freePort, run } from '../../support/programs.js';
 
 const test = suite('load');
 const OK = 'HTTP/1.1 200 OK\r\nContent-Length: 2\r\n\r\nok';
@@ -127,6 +128,76 @@ test('counts refused reconnections when the server goes away', async () => {
   assert.ok(result.errorCodes.CONNECTION_REFUSED >= 1 && result.errors <= 51);
 });
 
+for (const [name, straggle] of [
+  ['is never answered', () => {}],
+  ['is answered long after it', (socket) => setTimeout(() => socket.write(OK), 1500)],
+]) {
+  test(`the rate is that of the run, if a request ${name}`, async () => {
+    const url = await rawServer((socket, n) => (n <= 20 ? socket.write(OK) : straggle(socket)));
+    const result = await load(url, { connections: 1, durationMs: 500, timeoutMs: 2000 });
+    assert.deepEqual(
+      [Math.round(result.requestsPerSecond), result.requests + result.errors],
+      [40, 21],
+    );
+  });
+}
+
+test('the rate of a count leaves out the wait for a request that is never answered', async () => {
+  const url = await rawServer((socket, n) => n <= 20 && socket.write(OK));
+  const result = await load(url, { connections: 1, requests: 21, timeoutMs: 1000 });
+  assert.deepEqual([result.requests, result.errorCodes], [20, { TIMEOUT: 1 }]);
+  assert.ok(result.elapsedMs < 1000, `${result.elapsedMs}`);
+});
+
+test('a count alone has no time limit', async () => {
+  const url = await rawServer((socket) => socket.write(OK));
+  // The library takes its clock from the prototype as it loads. Each request moves it a second on.
+  const source = `let time = 0;
+    Object.getPrototypeOf(performance).now = () => time;
+    const { load } = await import('wirelathe/load');
+    const request = () => (time += 1000) && {};
+    console.log(JSON.stringify(await load('${url}', { requests: 26, request, connections: 1 })));`;
+  const { stdout } = await run(process.execPath, ['--input-type=module', '-e', source], {
+    cwd: root,
+  });
+  const { requests, elapsedMs } = JSON.parse(stdout);
+  assert.deepEqual([requests, elapsedMs], [26, 26_000]);
+});
+
+test('a count ends though the server has gone', async () => {
+  for (const [requests, timeoutMs] of [
+    [5, 60_000],
+    [1e9, 500],
+  ]) {
+    const server = http.createServer((_request, response) => {
+      server.close();
+      response.setHeader('Connection', 'close').end();
+    });
+    const result = await load(await urlOf(server), { connections: 1, requests, timeoutMs });
+    assert.deepEqual(
+      [result.requests, Object.keys(result.errorCodes)],
+      [1, ['CONNECTION_REFUSED']],
+    );
+  }
+});
+
+test('a response that never ends is given up soon after the run', async () => {
+  const CHUNKED = 'HTTP/1.1 200 OK\r\nTransfer-Encoding: chunked\r\n\r\n';
+  const drip = (socket, text) => {
+    const timer = setInterval(() => socket.write(text), 20);
+    socket.on('close', () => clearInterval(timer));
+  };
+  const script = [
+    (socket) => socket.write(CHUNKED) && drip(socket, '1\r\nx\r\n'),
+    (socket) => socket.write(CHUNKED),
+    (socket) => drip(socket, 'HTTP/1.1 102 Processing\r\n\r\n'),
+    (socket) => socket.write(CHUNKED) && setTimeout(() => socket.write('0\r\n\r\n'), 600),
+  ];
+  const url = await rawServer((socket, n) => script[n - 1](socket));
+  const result = await load(url, { connections: 4, durationMs: 300, timeoutMs: 60_000 });
+  assert.deepEqual([result.requests, result.errorCodes], [1, { TIMEOUT: 3 }]);
+});
+
 test('keeps to a rate', async () => {
   const times = [];
   const url = await rawServer((socket) => times.push(performance.now()) && socket.write(OK));
@@ -170,6 +241,7 @@ test('a signal ends the run with the result so far', async () => {
 test('refuses what it cannot run', async () => {
   const url = `http://127.0.0.1:${await freePort()}/`;
   await fails(load(url), 'CONNECTION_REFUSED');
+  await fails(load(url, null), 'INVALID_ARGUMENT', /options/);
   await fails(load('ftp://127.0.0.1/'), 'INVALID_ARGUMENT', /http:/);
   await fails(load(url.replace('//', '//u:p@')), 'INVALID_ARGUMENT', /Authorization/);
   const bad = {
