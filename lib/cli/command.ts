@@ -33,7 +33,7 @@ export type Values<F extends Flags> = {
       : boolean;
 };
 
-/** `usage` names the operands, as in 'upload URL FILE...' or 'serve [DIR]'. */
+/** `usage` names the operands, as in 'get URL' or 'upload URL [FILE...]'. */
 export function command<const F extends Flags>(
   usage: string,
   flags: F,
@@ -48,8 +48,7 @@ export function command<const F extends Flags>(
     }
     const names = usage.split(' ').slice(1);
     const missing = names[positionals.length];
-    if (missing && !missing.startsWith('['))
-      throw new UsageError(`Give a ${missing.replace('...', '')}`);
+    if (missing && !missing.startsWith('[')) throw new UsageError(`Give a ${missing}`);
     if (positionals.length > names.length && !usage.includes('...')) {
       throw new UsageError(`Too many arguments, at '${positionals[names.length]}'`);
     }

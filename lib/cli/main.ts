@@ -14,7 +14,7 @@ const HELP = `Usage: wirelathe COMMAND [options]
 
   serve [DIR]           serve a folder over HTTP
   get URL               make a request, with curl's flags
-  upload URL FILE...    send files as a form, or by PUT
+  upload URL [FILE...]  send files as a form, or by PUT
   load URL              measure a server under load
 
 'wirelathe COMMAND --help' lists the options, and 'wirelathe --version' gives the version.`;

@@ -9,6 +9,7 @@ import {
   HttpStatusError,
   type Progress,
 } from '../index.js';
+import { Timer } from '../io/loop/clock.js';
 import {
   CONNECTION_FLAGS,
   count,
@@ -132,8 +133,9 @@ export class Session {
     return new Promise((_resolve, reject) => {
       if (limitMs === Infinity) return;
       const message = `Timed out after ${limitMs} ms (--connect-timeout) while connecting`;
-      const timer = setTimeout(() => reject(new Error(message)), limitMs).unref();
-      subscribe('wirelathe:connection:start', () => clearTimeout(timer));
+      const timer = new Timer({ onTimeout: () => reject(new Error(message)) });
+      timer.start(limitMs);
+      subscribe('wirelathe:connection:start', () => timer.stop());
     });
   }
 

@@ -1,7 +1,10 @@
 // wirelathe upload
 
+import fs from 'node:fs';
+import { Socket } from 'node:net';
 import { basename } from 'node:path';
 import { Form } from '../index.js';
+import { fileError } from '../io/system-error.js';
 import { type Command, command, fileBytes, UsageError, withScheme } from './command.js';
 import { SESSION_FLAGS, Session } from './session.js';
 
@@ -18,11 +21,12 @@ const FLAGS = {
 } as const;
 
 export const upload: Command = command(
-  'upload URL FILE...',
+  'upload URL [FILE...]',
   FLAGS,
   async ([address, ...files], values, signal) => {
     const url = withScheme(address);
     const { form = [], field, put } = values;
+    if (files.length === 0 && form.length === 0) throw new UsageError('Give a FILE');
     const session = new Session(url, values, 'send', signal);
     if (!put) {
       const body = formOf(form, field ?? 'file', files);
@@ -38,8 +42,9 @@ export const upload: Command = command(
     }
     return session.run(async () => {
       for (const file of files) {
-        if (file === '-') await session.transfer(url, { method: 'PUT', body: process.stdin });
-        else await session.putFile(targetOf(url, file), file);
+        const [target, body] = [targetOf(url, file), pipeOf(file)];
+        if (body) await session.transfer(target, { method: 'PUT', body });
+        else await session.putFile(target, file);
       }
     });
   },
@@ -47,9 +52,11 @@ export const upload: Command = command(
 
 function formOf(fields: string[], fileField: string, files: string[]): Form {
   const form = new Form();
-  // Read whole, as by curl, since many servers refuse a form that does not state its length.
-  const add = (name: string, file: string): Form =>
-    file === '-' ? form.data(name, fileBytes(file), { filename: file }) : form.file(name, file);
+  const add = (name: string, file: string): Form => {
+    // Read whole, as by curl, since many servers refuse a form that does not state its length.
+    const content = file === '-' ? fileBytes(file) : pipeOf(file);
+    return content ? form.data(name, content, { filename: basename(file) }) : form.file(name, file);
+  };
   for (const text of fields) {
     const [, name, at, value] = /^([^=]+)=(@?)(.*)$/s.exec(text) ?? [];
     if (name === undefined) throw new UsageError(`--form needs NAME=VALUE, not '${text}'`);
@@ -58,6 +65,22 @@ function formOf(fields: string[], fileField: string, files: string[]): Form {
   }
   for (const file of files) add(fileField, file);
   return form;
+}
+
+/** The bytes of what has no size and can be read only once: standard input, a pipe or a device. */
+function pipeOf(file: string): AsyncIterable<Buffer> | undefined {
+  if (file === '-') return process.stdin;
+  try {
+    const stats = fs.statSync(file);
+    if (stats.isFile() || stats.isDirectory()) return undefined;
+    if (file === '/dev/stdin') return process.stdin;
+    if (!stats.isFIFO()) return fs.createReadStream(file);
+    // As a socket, since a read in the thread pool could not be given up while the writer is silent.
+    const fd = fs.openSync(file, fs.constants.O_RDONLY | fs.constants.O_NONBLOCK);
+    return new Socket({ fd, writable: false });
+  } catch (error) {
+    throw fileError(error, 'read', file);
+  }
 }
 
 function isFolder(url: string): boolean {

@@ -5,7 +5,16 @@ import http2 from 'node:http2';
 import net from 'node:net';
 import { join } from 'node:path';
 import { certificates, pemFiles } from '../../support/certificates.js';
-import { assert, defer, program, sleep, suite, tempDir, until } from '../../support/harness.js';
+import {
+  assert,
+  defer,
+  linux,
+  program,
+  sleep,
+  suite,
+  tempDir,
+  until,
+} from '../../support/harness.js';
 import { freePort, run, start } from '../../support/programs.js';
 import { launch, main, refuses, site, wirelathe } from './wirelathe.js';
 
@@ -236,14 +245,17 @@ test('--resume goes on after Ctrl-C', async () => {
   assert.deepEqual(readdirSync(folder), ['out']);
 });
 
-test('a closed pipe is quiet, and a full disk is not', async () => {
+test('a closed pipe is quiet', async () => {
   const url = await site(endless);
   const child = await launch(['get', url]);
   await once(child.stdout, 'data');
   child.stdout.destroy();
   assert.equal(await child.status, 0);
   assert.doesNotMatch(child.output, /[^\0]/);
-  if (!existsSync('/dev/full')) return;
+});
+
+test('a full disk is one line', { needs: [linux] }, async () => {
+  const url = await site(endless);
   const full = await run('sh', ['-c', '"$@" >/dev/full', 'sh', process.execPath, main, 'get', url]);
   assert.equal(full.status, 1);
   assert.match(full.stderr, /^wirelathe: .*ENOSPC.*\n$/);

@@ -1,6 +1,8 @@
 import { readFileSync, writeFileSync } from 'node:fs';
+import { writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
-import { assert, suite, tempDir } from '../../support/harness.js';
+import { assert, posix, suite, tempDir } from '../../support/harness.js';
+import { run } from '../../support/programs.js';
 import { refuses, site, wirelathe } from './wirelathe.js';
 
 const test = suite('wirelathe upload');
@@ -51,6 +53,35 @@ test('- sends standard input as a file of the form', async () => {
     (await wirelathe(['upload', url, '-'], { input: 'A' })).stdout,
     '[["file","-","A"]]',
   );
+});
+
+test('-F alone makes a form', async () => {
+  const url = await site(echoParts);
+  const sent = async (field) =>
+    (await wirelathe(['upload', url, '-F', field], folderWith({ 'a.txt': 'A' }))).stdout;
+  assert.equal(await sent('f=@a.txt'), '[["f","a.txt","A"]]');
+  assert.equal(await sent('a=b'), '[["a",null,"b"]]');
+  await refuses(['upload', url], 2, /Give a FILE/);
+});
+
+test('a pipe or a device is sent as a file', { needs: [posix] }, async () => {
+  const url = await site(async (request, response) => {
+    if (request.path === '/no') response.send('no', { status: 403 });
+    else if (request.method === 'PUT') response.send(`${request.path} ${await request.text()}`);
+    else await echoParts(request, response);
+  });
+  const pipe = join(tempDir(), 'pipe');
+  await run('mkfifo', [pipe]);
+  const sent = async (...args) => (await wirelathe(['upload', ...args], { input: 'B' })).stdout;
+  const piped = async (...args) => (await Promise.all([sent(...args), writeFile(pipe, 'A')]))[0];
+  assert.equal(await piped(url, '-F', `f=@${pipe}`), '[["f","pipe","A"]]');
+  assert.equal(await piped(`${url}/`, pipe, '--put'), '/pipe A');
+  assert.equal(
+    await sent(url, '/dev/stdin', '/dev/null'),
+    '[["file","stdin","B"],["file","null",""]]',
+  );
+  // Nobody ever writes to it.
+  await refuses(['upload', `${url}/no`, pipe, '--put'], 1, /403/);
 });
 
 test('--put sends each file, under its name if the URL ends in /', async () => {
