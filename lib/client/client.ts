@@ -1,7 +1,7 @@
 // The public face of the client: `request`, `stream`, `upgrade`, and helpers of a few lines each.
 
 import { invalidArgument } from '../../parser/errors.js';
-import { isBytes, typeName, wrongValue } from '../../parser/values.js';
+import { isBytes, wrongValue } from '../../parser/values.js';
 import { Form } from '../http/form/form.js';
 import { BINARY_TYPE } from '../http/text/media-type.js';
 import type { Binary } from '../io/arguments.js';
@@ -229,12 +229,13 @@ export async function submitRequest(
 }
 
 function formOf(file: string, options: PostFileOptions): Form {
-  const { fieldName = 'file', fields = {}, contentType = BINARY_TYPE } = options;
-  if (typeof fields !== 'object' || !fields)
-    throw invalidArgument(`fields must be an object or pairs, not ${typeName(fields)}`);
+  const { fieldName = 'file', fields = {}, contentType = BINARY_TYPE } = checkObject(options);
+  const bad = (value: unknown): Error => wrongValue('fields', 'an object or pairs', value);
+  if (typeof fields !== 'object' || !fields) throw bad(fields);
   const form = new Form();
-  for (const [name, value] of Symbol.iterator in fields ? fields : Object.entries(fields)) {
-    form.field(name, value);
+  for (const pair of Symbol.iterator in fields ? fields : Object.entries(fields)) {
+    if (!Array.isArray(pair)) throw bad(pair);
+    form.field(pair[0], pair[1]);
   }
   return form.file(fieldName, file, { contentType });
 }

@@ -7,7 +7,7 @@ import { isIP } from 'node:net';
 import type * as Tough from 'tough-cookie';
 import { invalidArgument } from '../../../parser/errors.js';
 import { trimBlanks } from '../../../parser/http/tokens.js';
-import { countOption } from '../../../parser/values.js';
+import { countOption, wrongValue } from '../../../parser/values.js';
 import { optionChecker } from '../../io/arguments.js';
 import { dependency } from '../../io/dependency.js';
 import { FileSink } from '../../io/files/sink.js';
@@ -116,7 +116,10 @@ export class CookieJar implements Iterable<Cookie> {
   store(url: string | URL, setCookie: string | string[]): void {
     const from = urlOf(url);
     for (const text of [setCookie].flat()) {
-      const init = text.length <= MAX_COOKIE_BYTES ? parseSetCookie(text) : undefined;
+      const init =
+        typeof text === 'string' && text.length <= MAX_COOKIE_BYTES
+          ? parseSetCookie(text)
+          : undefined;
       const cookie = init && cookieFrom(from, init);
       if (typeof cookie === 'object' && this.#maySet(from, cookie)) this.#put(cookie);
     }
@@ -124,6 +127,7 @@ export class CookieJar implements Iterable<Cookie> {
 
   /** Sets a cookie as if `url` had. One that a server could not set is `INVALID_ARGUMENT`. */
   set(url: string | URL, cookie: CookieInit): void {
+    if (typeof cookie !== 'object' || !cookie) throw wrongValue('cookie', 'an object', cookie);
     checkCookie(cookie);
     const checked = cookieFrom(urlOf(url), cookie);
     if (typeof checked === 'string') throw invalidArgument(`The cookie cannot be set: ${checked}`);

@@ -124,4 +124,13 @@ test('an unknown or misplaced option raises one warning, and the request is sent
   for (const [at, pattern] of expected.entries()) assert.match(warnings[at], pattern);
 });
 
+test('a missing file, options or cookie is named', async () => {
+  const { server, client } = await pair();
+  await fails(client.postFile('/', null), 'INVALID_ARGUMENT', /path/);
+  await fails(client.postFile('/', 'a', null), 'INVALID_ARGUMENT', /options/);
+  await fails(client.postFile('/', 'a', { fields: [5] }), 'INVALID_ARGUMENT', /fields/);
+  await fails(() => new CookieJar().set(server.url, null), 'INVALID_ARGUMENT', /cookie/);
+  assert.equal(server.connections, 0);
+});
+
 test.run();
