@@ -1,24 +1,38 @@
 // Runs spec files, each in a process of its own, and adds up uvu's counts.
-// Usage: node scripts/specs.js [part of a path]... | --package
+// Usage: node scripts/specs.js [--quick | --windows] [part of a path]... | --package
 
 import { execFile } from 'node:child_process';
 import { readdirSync, writeFileSync } from 'node:fs';
 import { availableParallelism } from 'node:os';
 import { join } from 'node:path';
+import { parseArgs } from 'node:util';
+import { UNDER_WINE } from '../spec/support/windows.js';
 import { root } from './run.js';
 
-const filters = process.argv.slice(2);
+const QUICK = /^spec\/(parser|lib\/(io|socket|http|client|server|node))\//;
+
+const flag = { type: 'boolean' };
+const { values: flags, positionals: filters } = parseArgs({
+  options: { quick: flag, windows: flag, package: flag },
+  allowPositionals: true,
+});
 // The package tests wait for the registry, and run one at a time because each rebuilds dist/.
-const isPackage = filters[0] === '--package';
-const FILE_TIMEOUT_MS = isPackage ? 1_200_000 : 400_000;
-const AT_ONCE = isPackage ? 1 : Math.min(availableParallelism(), 4);
+const FILE_TIMEOUT_MS = flags.package ? 1_200_000 : 400_000;
+// Most specs wait for about as long as they work, so the cores are shared.
+const AT_ONCE = flags.package
+  ? 1
+  : Number(process.env.SPEC_AT_ONCE) || Math.min(availableParallelism() + 1, 8);
 const specs = readdirSync(join(root, 'spec'), { recursive: true, encoding: 'utf8' })
   .map((name) => `spec/${name.replaceAll('\\', '/')}`)
-  .filter((file) => file.endsWith('.spec.js'))
+  .filter((file) => file.endsWith('.spec.js') && !file.includes('/node_modules/'))
+  .filter((file) => !flags.quick || QUICK.test(file))
+  .filter((file) => !flags.windows || UNDER_WINE.test(file))
   .filter((file) => filters.length === 0 || filters.some((part) => file.includes(part)))
   .sort();
-const files = isPackage ? ['spec/package/install.js', 'spec/package/in-hosts.js'] : specs;
+const files = flags.package ? ['spec/package/install.js', 'spec/package/in-hosts.js'] : specs;
 const totals = { passed: 0, failed: files.length === 0 ? 1 : 0, skipped: 0 };
+/** The skipped tests that spec/support/windows.js accounts for. */
+let leftOut = 0;
 
 /**
  * @param {string} file
@@ -36,9 +50,11 @@ function record(file, error, output, seconds) {
   totals.passed += passed;
   totals.failed += failed;
   totals.skipped += skipped;
+  leftOut += output.match(/^LEFT OUT /gm)?.length ?? 0;
   console.log(`${failed ? 'FAIL' : 'ok  '} ${file} (${passed} in ${seconds.toFixed(1)} s)`);
   if (failed) console.log(output || error?.message);
-  else for (const line of new Set(output.match(/SKIP .*/g))) console.log(`     ${line}`);
+  else
+    for (const line of new Set(output.match(/^(SKIP|LEFT OUT) .*/gm))) console.log(`     ${line}`);
 }
 
 /** @returns {Promise<void>} */
@@ -55,10 +71,10 @@ async function work() {
 }
 
 await Promise.all(Array.from({ length: AT_ONCE }, work));
+const forbiddenSkips = totals.skipped > leftOut && process.env.SPEC_NO_SKIPS === '1';
+if (forbiddenSkips) console.log('This run allows no test that says SKIP.');
 const line = `${totals.passed} passed, ${totals.failed} failed, ${totals.skipped} skipped`;
 // Under `npm test` the coverage table comes next, and the counts must be the last line.
 if (process.env.SPEC_COUNTS_FILE) writeFileSync(process.env.SPEC_COUNTS_FILE, line);
 else console.log(line);
-const forbiddenSkips = totals.skipped > 0 && process.env.SPEC_NO_SKIPS === '1';
-if (forbiddenSkips) console.log('This run allows no skipped test.');
 process.exitCode = totals.failed > 0 || forbiddenSkips ? 1 : 0;

@@ -6,10 +6,9 @@ import { tmpdir } from 'node:os';
 import { delimiter, join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { suite as uvuSuite } from 'uvu';
+import { isWindows, whyLeftOut } from './windows.js';
 
 export { assert, sleep };
-
-const isWindows = process.platform === 'win32';
 
 /** For the `needs` of a test that reads /proc, sets a limit on a process or uses all of 127/8. */
 export const linux = process.platform === 'linux' ? {} : { missing: 'needs Linux' };
@@ -46,9 +45,10 @@ export function suite(title, defaults = {}) {
     const body = rest.pop();
     const { needs = [], timeoutMs = 30_000 } = { ...defaults, ...rest[0] };
     if (!name.includes(process.env.ONLY ?? '')) return;
-    const lack = needs.find((need) => need.missing);
-    if (lack) {
-      console.log(`SKIP ${title}: ${lack.missing}`);
+    const missing = needs.find((need) => need.missing)?.missing;
+    const why = whyLeftOut(name, missing);
+    if (missing || why) {
+      console.log(`${why ? 'LEFT OUT' : 'SKIP'} ${title}: ${missing ?? why}`);
       tests.skip(name, body);
       return;
     }
@@ -82,7 +82,7 @@ export function corpus(name) {
 /** A new folder that is removed when the test ends. */
 export function tempDir() {
   const path = mkdtempSync(join(tmpdir(), 'wirelathe-'));
-  defer(() => rmSync(path, { recursive: true, force: true }));
+  defer(() => rmSync(path, { recursive: true, force: true, maxRetries: isWindows ? 10 : 0 }));
   return path;
 }
 
