@@ -11,11 +11,11 @@ export type Pem = string | Uint8Array;
 
 /** Who we are. */
 export interface TlsIdentity {
-  /** Our certificate, followed by its intermediates. */
-  cert?: Pem;
-  key?: Pem;
+  /** Our certificate, followed by its intermediates. A list has one for each type of key. */
+  cert?: Pem | Pem[];
+  key?: Pem | Pem[];
   /** PKCS #12, in place of `cert` and `key`. */
-  pfx?: Uint8Array;
+  pfx?: Uint8Array | Uint8Array[];
   /** For `key` or `pfx`. */
   passphrase?: string;
 }
@@ -68,13 +68,13 @@ export function nodeTls(): typeof import('node:tls') {
   return process.getBuiltinModule('node:tls');
 }
 
-function pemText(name: string, pem: Pem | Pem[] | undefined): string | undefined {
+function pemTexts(name: string, pem: Pem | Pem[] | undefined): string[] | undefined {
   if (pem === undefined) return undefined;
   const text = [pem].flat().map((one) => Buffer.from(one).toString());
   // Node takes an empty list for its own, the opposite of trusting nobody.
   if (text.length === 0 && name === 'ca') throw invalidArgument('tls.ca must not be empty');
   // Node takes a `ca` that is no certificate, such as a path, for an empty list.
-  if (text.every((one) => one.includes('-----BEGIN '))) return text.join('\n');
+  if (text.every((one) => one.includes('-----BEGIN '))) return text;
   throw invalidArgument(`tls.${name} must be PEM text or its bytes, not a path or DER`);
 }
 
@@ -84,13 +84,20 @@ export function contextOptions(options: TlsOptions): SecureContextOptions {
   if ((options.cert === undefined) !== (options.key === undefined)) {
     throw invalidArgument('tls.cert and tls.key go together');
   }
-  const crl = pemText('crl', options.crl);
+  const key = pemTexts('key', options.key);
+  const certs = pemTexts('cert', options.cert);
+  // For one key, a list of certificates is its chain.
+  const cert = key?.length === 1 && certs ? [certs.join('\n')] : certs;
+  if (cert?.length !== key?.length || key?.length === 0) {
+    throw invalidArgument('tls.cert must have one certificate or chain for each of tls.key');
+  }
+  const crl = pemTexts('crl', options.crl)?.join('\n');
   const { constants } = process.getBuiltinModule('node:crypto');
   return {
-    ca: pemText('ca', options.ca),
-    cert: pemText('cert', options.cert),
-    key: pemText('key', options.key),
-    pfx: pfx && Buffer.from(pfx),
+    ca: pemTexts('ca', options.ca)?.join('\n'),
+    cert,
+    key,
+    pfx: pfx && [pfx].flat().map((one) => Buffer.from(one)),
     passphrase: options.passphrase,
     // Node loads only the first list of a bundle.
     crl: crl?.split(/(?=-----BEGIN )/).filter((one) => one.startsWith('-----BEGIN ')),
