@@ -25,16 +25,17 @@ export function mend(
       const words = pieces.map((piece) => trimBlanks(piece)).filter(Boolean);
       pairs.push([trimBlanks(text, start, colon), words.join(' ')]);
       kept.push(start, colon);
-    } else if (mayMeanFraming(text.slice(start, end))) {
-      // Without it we might end the body elsewhere than its sender, or a proxy, does.
-      const cause = 'a line that is no field looks like Content-Length or Transfer-Encoding';
+    } else if (mayDescribeBody(text.slice(start, end))) {
+      // Without it we might end the body elsewhere than its sender does, or misread it.
+      const cause = 'a line that is no field looks like one that says how to read the body';
       throw rules.refusal('INVALID_FIELD_NAME', cause, offset + colon);
     }
   }
   return { marks: [...kept, marks[marks.length - 1]], fields: fieldsFrom(pairs) };
 }
 
-function mayMeanFraming(line: string): boolean {
-  const name = /^:?([^:]*)/.exec(line)?.[1] ?? '';
-  return /contentlength|transferencoding/i.test(name.replace(/[^a-z]/gi, ''));
+function mayDescribeBody(line: string): boolean {
+  const name = (/^:?([^:]*)/.exec(line)?.[1] ?? '').replace(/[^a-z]/gi, '');
+  if (/content(length|encoding|range)|transferencoding/i.test(name)) return true;
+  return /^contenttype/i.test(name) && /(charset|boundary)=/i.test(line);
 }
