@@ -13,9 +13,30 @@ export function isBytes(value: unknown): value is Uint8Array {
   return value instanceof Uint8Array || kindOf.call(value) === 'Uint8Array';
 }
 
+type ViewClass = new (memory: ArrayBufferLike, offset: number, length: number) => Buffer;
+
+function viewClass(): ViewClass {
+  const own = Reflect.get(Buffer, Symbol.species);
+  if (own !== Buffer && own?.prototype === Buffer.prototype) return own;
+  return function View(memory: ArrayBufferLike, offset: number, length: number) {
+    return Buffer.from(memory, offset, length);
+  } as unknown as ViewClass;
+}
+
 /** The class of `subarray`'s results. Calling it directly takes a third of the time. */
-export const View: new (memory: ArrayBufferLike, offset: number, length: number) => Buffer =
-  Reflect.get(Buffer, Symbol.species);
+export const View: ViewClass = viewClass();
+
+/** What `toString('latin1')` comes to, after sorting out its arguments. Node does not document it. */
+export const latin1Slice: (this: Uint8Array, start: number, end: number) => string =
+  Reflect.get(Buffer.prototype, 'latin1Slice') ??
+  function (this: Uint8Array, start: number, end: number) {
+    return viewOf(this).toString('latin1', start, end);
+  };
+
+/** Such a callback goes on after its call, so it must not be given a borrowed view. */
+export function isAsync(callback: unknown): boolean {
+  return (callback as { [Symbol.toStringTag]?: string })?.[Symbol.toStringTag] === 'AsyncFunction';
+}
 
 /** The same bytes as a Buffer, without a copy. */
 export function viewOf(bytes: Uint8Array): Buffer {

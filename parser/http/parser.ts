@@ -3,7 +3,7 @@
 
 import { invalidArgument, WireError } from '../errors.js';
 import { kernel } from '../kernel/kernel.js';
-import { isBytes, View } from '../values.js';
+import { isAsync, isBytes, View } from '../values.js';
 import { ChunkLines, usualGap } from './chunks.js';
 import { NO_FIELDS } from './fields.js';
 import { Rules } from './rules.js';
@@ -33,6 +33,7 @@ export abstract class MessageParser<H extends Head> {
   isFollowed = false;
   readonly #handlers: Handlers<H>;
   readonly #rules: Rules;
+  readonly #mustCopy: boolean;
   #state = HEAD;
   #condition = READY;
   #failure: unknown;
@@ -51,6 +52,7 @@ export abstract class MessageParser<H extends Head> {
   constructor(handlers: Handlers<H>, isRequest: boolean, options?: ResponseParserOptions) {
     if (typeof handlers?.onHead !== 'function') throw invalidArgument('handlers must have onHead');
     this.#handlers = handlers;
+    this.#mustCopy = isAsync(handlers.onBody);
     this.#rules = new Rules(isRequest, options);
   }
 
@@ -85,7 +87,7 @@ export abstract class MessageParser<H extends Head> {
     // On the way in and on the way out, because a handler may feed another parser.
     kernel?.forgetInput();
     try {
-      const consumed = this.#run(bytes);
+      const consumed = this.#run(this.#mustCopy ? Buffer.from(bytes) : bytes);
       this.#offset += consumed;
       this.#condition = READY;
       return consumed;

@@ -53,7 +53,7 @@ export interface ResponseHead extends Head {
 export interface Handlers<H> {
   /** A head is whole and valid. */
   onHead(head: H): void;
-  /** The next bytes of the body, never none. `view` is borrowed: copy what you keep. */
+  /** The next bytes of the body, never none. `view` is borrowed, unless this is `async`. */
   onBody?(view: Buffer): void;
   /** The message is complete. `trailers` is empty unless a chunked body had some. */
   onEnd?(trailers: Fields): void;

@@ -2,6 +2,7 @@
 // before anything else can run. The memory never grows: a head too long for it is declined.
 
 import { Buffer } from 'node:buffer';
+import { latin1Slice } from '../values.js';
 import * as layout from './assembly/layout.js';
 import { KERNEL_BASE64 } from './binary.js';
 
@@ -36,11 +37,7 @@ function kernelOver({ memory: { buffer }, scanRequest, scanResponse }: Exports) 
   const { ENTRY_LINK, ENTRY_NAME_LENGTH } = layout;
   const memory = new Uint8Array(buffer);
   const results = new DataView(buffer);
-  // What `toString('latin1')` comes to, after sorting out its arguments.
-  const latin1Slice: (start: number, end: number) => string = Reflect.get(
-    Buffer.prototype,
-    'latin1Slice',
-  );
+  const slice = latin1Slice;
   // The part of the caller's input that is in memory. Pipelined heads share one copy.
   let windowStart = 0;
   let windowEnd = 0;
@@ -96,7 +93,7 @@ function kernelOver({ memory: { buffer }, scanRequest, scanResponse }: Exports) 
       const at = INPUT_AT + start - windowStart;
       last.at = at;
       const indexBytes = BUCKETS + ENTRY_BYTES * (results.getInt32(FIELD_COUNT_AT, true) + 1);
-      return latin1Slice.call(memory, at - indexBytes, at + length);
+      return slice.call(memory, at - indexBytes, at + length);
     },
 
     scans: (): number => last.scan,

@@ -3,7 +3,7 @@
 
 import { invalidArgument, ParseError, type ParseErrorCode, WireError } from '../errors.js';
 import { isBlank, isToken } from '../http/tokens.js';
-import { countOption, isBytes, View, viewOf } from '../values.js';
+import { countOption, isAsync, isBytes, optionChecker, View, viewOf } from '../values.js';
 import { Delimiter, MAX_BOUNDARY_LENGTH } from './delimiter.js';
 import type { NameDecoder } from './names.js';
 import { parseMediaType } from './parameters.js';
@@ -14,7 +14,7 @@ import { UsualHeads } from './usual-head.js';
 export interface MultipartHandlers {
   /** A part begins. */
   onPart(part: PartHead): void;
-  /** More of the current part, never empty. The view is borrowed: copy it to keep it. */
+  /** More of the current part, never empty. The view is borrowed, unless this is `async`. */
   onData(view: Buffer): void;
   /** The current part is whole. */
   onPartEnd?(): void;
@@ -35,6 +35,13 @@ export interface MultipartLimits {
   /** One part with a filename; 16 GiB by default. */
   maxFileBytes?: number;
 }
+
+const checkNames = optionChecker<MultipartLimits>('MultipartParser', {
+  maxParts: true,
+  maxPartHeadBytes: true,
+  maxFieldBytes: true,
+  maxFileBytes: true,
+});
 
 const LF = 0x0a;
 const CR = 0x0d;
@@ -63,6 +70,7 @@ export class MultipartParser {
   readonly #limits: Required<MultipartLimits>;
   readonly #delimiter: Delimiter;
   readonly #isForm: boolean;
+  readonly #mustCopy: boolean;
   readonly #usualHeads = new UsualHeads();
   #state = State.MaybeDelimiter;
   /** How many bytes of a delimiter, or of the CRLF CRLF after a head, have been seen. */
@@ -85,7 +93,9 @@ export class MultipartParser {
     if (typeof handlers?.onPart !== 'function' || typeof handlers.onData !== 'function') {
       throw invalidArgument('handlers must have the methods onPart and onData');
     }
+    checkNames(limits);
     this.#handlers = handlers;
+    this.#mustCopy = isAsync(handlers.onData);
     this.#limits = {
       maxParts: countOption('maxParts', limits.maxParts, 10_000),
       maxPartHeadBytes: countOption('maxPartHeadBytes', limits.maxPartHeadBytes, 16 * 2 ** 10),
@@ -113,7 +123,7 @@ export class MultipartParser {
   feed(bytes: Uint8Array): void {
     this.#checkUsable();
     if (!isBytes(bytes)) throw invalidArgument('feed takes a Uint8Array');
-    const input = viewOf(bytes);
+    const input = this.#mustCopy ? Buffer.from(bytes) : viewOf(bytes);
     const words = new DataView(input.buffer, input.byteOffset, input.length);
     this.#feeding = true;
     try {

@@ -1,14 +1,9 @@
 // The one read buffer: bytes that have arrived and are not yet read, in one piece.
 // What `take` has given away is never overwritten, so it needs no copy.
 
-import { View } from '../../../parser/values.js';
+import { latin1Slice, View } from '../../../parser/values.js';
 
 const EMPTY: Buffer = Buffer.alloc(0);
-
-const latin1Slice: (start: number, end: number) => string = Reflect.get(
-  Buffer.prototype,
-  'latin1Slice',
-);
 
 /** A character for each byte. A frame's header is too short to be worth a call into C++. */
 export function latin1Of(bytes: Uint8Array): string {

@@ -125,15 +125,25 @@ export class FrameWait {
   }
 }
 
-/** Gets a borrowed view of one frame. `false` ends push mode. */
+/** Gets a borrowed view of one frame, or a copy if it returns promises. `false` ends push mode. */
 // biome-ignore lint/suspicious/noConfusingVoidType: so that a function that returns nothing fits
 export type OnFrame = (view: Buffer) => boolean | void;
+
+const LATE_PROMISE =
+  'onFrame returned a promise for a view that is only valid during the call: make it async';
+
+function isPromise(value: unknown): boolean {
+  return typeof (value as PromiseLike<unknown>)?.then === 'function';
+}
 
 /** Push mode for frames. Only a frame that straddles two arrivals goes through the queue. */
 export class FrameConsumer extends FrameWait implements Consumer {
   readonly keepsRest = true;
   readonly sink = (view: Buffer): number => this.inContext(this.#deliver, view);
   #failure: unknown;
+  /** The first frame is a copy, since only its result shows whether `onFrame` goes on later. */
+  #mustCopy = true;
+  #returnsPromises = false;
 
   constructor(
     inflow: Inflow,
@@ -159,10 +169,13 @@ export class FrameConsumer extends FrameWait implements Consumer {
       while (at < end && inflow.current === current) {
         if (length === Infinity) length = measure(inflow, size, view, at, limit);
         if (length > end - at) break;
-        const wantsMore = onFrame(new View(buffer, byteOffset + at, length)) !== false;
+        const frame = new View(buffer, byteOffset + at, length);
+        const result = this.#mustCopy ? this.#giveCopy(frame) : onFrame(frame);
         at += length;
         length = Infinity;
-        if (!wantsMore && inflow.current === current) inflow.stopConsuming();
+        if (result === undefined || result === true) continue;
+        if (!this.#mustCopy && isPromise(result)) throw invalidArgument(LATE_PROMISE);
+        if (result === false && inflow.current === current) inflow.stopConsuming();
       }
     } catch (thrown) {
       // Thrown from here, it would leave the frames before it to be read a second time.
@@ -171,5 +184,13 @@ export class FrameConsumer extends FrameWait implements Consumer {
     }
     this.length = length;
     return at;
+  }
+
+  #giveCopy(frame: Buffer): ReturnType<OnFrame> {
+    const { onFrame } = this;
+    const result = onFrame(Buffer.from(frame));
+    this.#returnsPromises ||= isPromise(result);
+    this.#mustCopy = this.#returnsPromises;
+    return result;
   }
 }

@@ -13,6 +13,7 @@
 //   #flowing   regulate  true while a read waits, or the queue has room
 
 import { callbackError, invalidArgument, WireError } from '../../../parser/errors.js';
+import { typeName } from '../../../parser/values.js';
 import { delay } from '../loop/delay.js';
 import { canceledError, checkWait, type Wait, Watch } from '../loop/wait.js';
 import { networkError } from '../system-error.js';
@@ -279,7 +280,8 @@ export class Inflow {
       taken = sink(view);
       if (this.#pending === pending && (taken === view.length || consumer.keepsRest)) return taken;
       if (!Number.isInteger(taken) || taken < 0 || taken > view.length) {
-        throw invalidArgument(`A sink must return how many bytes it took, not ${String(taken)}`);
+        const given = typeof taken === 'object' ? typeName(taken) : String(taken);
+        throw invalidArgument(`A sink must return how many bytes it took, not ${given}`);
       }
       pending.resolve(undefined);
     } catch (thrown) {

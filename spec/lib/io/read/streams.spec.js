@@ -52,7 +52,7 @@ for (const [name, pieces, options, result, content, rest] of cases) {
 test('a file that cannot be opened consumes nothing', async () => {
   const [socket, stream] = fedSocket();
   stream.push('kept');
-  await fails(socket.storeStream(join(tempDir(), 'no/file')), 'FILE', /no\/file: no such file/);
+  await fails(socket.storeStream(join(tempDir(), 'no/file')), 'FILE', /no.file: no such file/);
   await fails(socket.storeStream(tempDir()), 'FILE', /directory/);
   assert.equal(`${await socket.read()}`, 'kept');
 });
