@@ -1,7 +1,7 @@
 // All that applications use of a net.Socket or a TLSSocket besides its bytes: addresses, TCP
-// options, the certificate and the idle timeout.
+// options, the certificate and the idle timeout. `toDuplex` and `req.socket` both have this face.
 
-import type net from 'node:net';
+import net from 'node:net';
 import { Duplex, type DuplexOptions } from 'node:stream';
 import { Timer } from '../io/loop/clock.js';
 import type { Link } from './link/link.js';
@@ -13,6 +13,7 @@ const ADDRESSES = ['remote', 'local'].flatMap((end) => [
   `${end}Family`,
 ]);
 const SETTERS = ['setNoDelay', 'setKeepAlive', 'setTypeOfService', 'ref', 'unref'];
+const LONGEST_TIMEOUT_MS = 2 ** 31 - 1;
 const TLS_FACTS = [
   'encrypted',
   'secureConnecting',
@@ -38,6 +39,7 @@ export class NetFace extends Duplex {
   timeout: number | undefined;
   readonly #link: Link;
   #idle: Timer | undefined;
+  #timeoutMs = 0;
   #sentAtLastLook = 0;
 
   static {
@@ -47,17 +49,18 @@ export class NetFace extends Duplex {
     for (const name of ADDRESSES) {
       define(name, {
         get() {
-          return this.#carrier[name];
+          return this.#wire[name];
         },
       });
     }
     for (const name of SETTERS) {
       function value(this: NetFace, ...args: unknown[]): NetFace {
-        this.#carrier[name]?.(...args);
+        this.#wire[name]?.(...args);
         return this;
       }
       define(name, { value, writable: true });
     }
+    define('destroySoon', { value: net.Socket.prototype.destroySoon, writable: true });
   }
 
   constructor(link: Link, options: DuplexOptions) {
@@ -68,6 +71,11 @@ export class NetFace extends Duplex {
 
   get #carrier(): Members {
     return this.#link.transport.stream as object as Members;
+  }
+
+  /** TCP options are set here, since a TLSSocket does not know what its carrier was given. */
+  get #wire(): Members {
+    return (this.#link.transport.wire as object as Members) ?? this.#carrier;
   }
 
   get bytesRead(): number {
@@ -96,12 +104,24 @@ export class NetFace extends Duplex {
   }
 
   address(): unknown {
-    return this.#carrier.address?.() ?? {};
+    return this.#wire.address?.() ?? {};
   }
 
   setTimeout(timeoutMs: number, listener?: () => void): this {
     if (this.destroyed) return this;
     this.timeout = timeoutMs;
+    const isUsual =
+      typeof timeoutMs === 'number' && timeoutMs >= 0 && timeoutMs <= LONGEST_TIMEOUT_MS;
+    if (!isUsual || (listener !== undefined && typeof listener !== 'function')) {
+      // Node throws its own error, or warns that it will wait less.
+      const judge = new net.Socket();
+      try {
+        judge.setTimeout(timeoutMs, listener);
+      } finally {
+        judge.destroy();
+      }
+    }
+    this.#timeoutMs = Math.min(timeoutMs, LONGEST_TIMEOUT_MS);
     if (timeoutMs > 0) this[touch]();
     else this.#idle?.suspend();
     if (listener && timeoutMs > 0) this.once('timeout', listener);
@@ -118,10 +138,10 @@ export class NetFace extends Duplex {
 
   /** Starts the idle time afresh. */
   protected [touch](): void {
-    if (!this.timeout || this.destroyed) return;
+    if (this.#timeoutMs === 0 || this.destroyed) return;
     this.#sentAtLastLook = this.#link.outbox.sent;
     this.#idle ??= new Timer({ onTimeout: this.#onTimeout.bind(this) });
-    this.#idle.startSilence(this.timeout);
+    this.#idle.startSilence(this.#timeoutMs);
   }
 
   protected [stopTimeout](): void {

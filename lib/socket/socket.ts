@@ -5,7 +5,7 @@ import type { FileHandle } from 'node:fs/promises';
 import net from 'node:net';
 import type { Duplex } from 'node:stream';
 import { invalidArgument, WireError } from '../../parser/errors.js';
-import { countOption } from '../../parser/values.js';
+import { countOption, optionChecker, wrongValue } from '../../parser/values.js';
 import type { Binary } from '../io/arguments.js';
 import { type FileRange, FileSource } from '../io/files/source.js';
 import type { Transfer } from '../io/loop/progress.js';
@@ -16,8 +16,8 @@ import { Reader } from '../io/read/reader.js';
 import { abandon, checkSource, chunksOf, exactly, type Source, sizeOf } from '../io/source.js';
 import type { Address } from './address.js';
 import { checkBytes, checkWriteOptions, oneLine } from './data.js';
-import { afterReply, sendOverdue } from './link/batch.js';
-import { duplexOf } from './link/duplex.js';
+import { SocketDuplex } from './duplex.js';
+import { afterReply, sendOverdue, WRITER_SLACK_MS } from './link/batch.js';
 import { Link } from './link/link.js';
 import { DONE } from './link/outbox.js';
 import { Sending } from './link/send.js';
@@ -28,9 +28,6 @@ import type { TlsOptions } from './tls/options.js';
 import type { SecurityInfo } from './tls/security.js';
 import { serverHandshake } from './tls/server.js';
 import { secure } from './tls/start-tls.js';
-
-/** Long enough that a pause of the process does not split a burst of writes. */
-const WRITER_SLACK_MS = 20;
 
 /** The settings that a socket starts with. */
 export interface SocketOptions {
@@ -46,6 +43,21 @@ export interface ConnectionEvent {
   direction: 'incoming' | 'outgoing';
 }
 
+/** What drivers use of a net.Socket, besides its bytes. */
+type NetMembers = Pick<
+  net.Socket,
+  | `${'local' | 'remote'}${'Address' | 'Port' | 'Family'}`
+  | 'address'
+  | 'setNoDelay'
+  | 'setKeepAlive'
+  | 'setTimeout'
+  | 'ref'
+  | 'unref'
+>;
+
+const checkDuplexOptions = optionChecker<{ allowHalfOpen?: boolean }>('toDuplex', {
+  allowHalfOpen: true,
+});
 const starts = channel('wirelathe:connection:start');
 const ends = channel('wirelathe:connection:end');
 
@@ -121,13 +133,17 @@ export class Socket extends Reader implements AsyncDisposable {
 
   /** Whether a `write` would succeed without waiting. */
   get isWritable(): boolean {
-    const link = this.#link;
-    return link.outbox.hasRoom && !link.outbox.failure && !link.writeLock.busy && !link.ending;
+    return this.#link.isWritable;
   }
 
   /** Resolves when the connection is gone, for whatever reason. Never rejects. */
   get closed(): Promise<void> {
     return this.#link.closed;
+  }
+
+  /** What broke the connection. Undefined while it is open, and after an orderly end or `destroy`. */
+  get closeReason(): WireError | undefined {
+    return this.#link.fault;
   }
 
   /**
@@ -281,9 +297,17 @@ export class Socket extends Reader implements AsyncDisposable {
     );
   }
 
-  /** The connection as a Node stream, starting with the buffered bytes. Use only that afterwards. */
-  toDuplex(): Duplex {
-    return duplexOf(this.#link);
+  /**
+   * The connection as a Node stream, starting with the buffered bytes. Use only that afterwards.
+   * With `allowHalfOpen: false` it ends, fails and closes as a net.Socket does, as drivers expect.
+   */
+  toDuplex(options?: { allowHalfOpen?: boolean }): Duplex & NetMembers {
+    checkDuplexOptions(options);
+    const allowHalfOpen = options?.allowHalfOpen ?? true;
+    if (typeof allowHalfOpen !== 'boolean') {
+      throw wrongValue('allowHalfOpen', 'true or false', allowHalfOpen);
+    }
+    return new SocketDuplex(this.#link, allowHalfOpen) as Duplex as Duplex & NetMembers;
   }
 
   /** Fails every waiting read and write with `CANCELED`. Queued bytes still leave, in order. */
@@ -344,16 +368,8 @@ export class Socket extends Reader implements AsyncDisposable {
 
   #add(data: string | Binary): void {
     const { outbox } = this.#link;
-    // Only ASCII has as many UTF-8 bytes as characters, and it needs no encoding.
-    if (
-      typeof data === 'string' &&
-      this.codec === UTF8 &&
-      Buffer.byteLength(data) === data.length
-    ) {
-      outbox.addText(data);
-    } else {
-      outbox.addBytes(this.#encode(data));
-    }
+    if (typeof data === 'string' && this.codec === UTF8) outbox.addUtf8(data);
+    else outbox.addBytes(this.#encode(data));
   }
 
   #encode(data: string | Binary): Uint8Array {

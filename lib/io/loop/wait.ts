@@ -44,6 +44,8 @@ export function checkWait(wait: Wait | undefined, fallbackMs: number, task: Task
 /** Something under way. Its description is only worked out for an error. */
 export interface Task {
   doing(): string;
+  /** Asked when the time is up: how many milliseconds more it should have, or 0. */
+  patience?(timeoutMs: number): Promise<number>;
 }
 
 interface AbortListener {
@@ -78,6 +80,7 @@ function onAbort(this: AbortSignal): void {
 /** Calls `fail` at most once, with TIMEOUT or CANCELED, unless stopped first. */
 export class Watch {
   readonly #timer = new Timer(this);
+  #isStopped = false;
   /** In place of `touch`: asked, when the time is up, when something last happened. */
   lastActivity: (() => number) | undefined;
 
@@ -93,18 +96,30 @@ export class Watch {
 
   /** Something happened: the silence starts again. */
   touch(): void {
+    this.#isStopped = false;
     if (this.timeoutMs !== Infinity) this.#timer.startSilence(this.timeoutMs);
   }
 
   stop(): void {
+    this.#isStopped = true;
     this.#timer.stop();
     if (this.signal) unwatchSignal(this.signal, this);
   }
 
   onTimeout(): void {
-    const left = this.lastActivity ? this.lastActivity() + this.timeoutMs - now() : 0;
-    if (left > 0) {
-      this.#timer.start(left);
+    if (this.#leftMs > 0 || !this.task.patience) this.#goOnFor(0);
+    else this.task.patience(this.timeoutMs).then((moreMs) => this.#goOnFor(moreMs));
+  }
+
+  get #leftMs(): number {
+    return this.lastActivity ? this.lastActivity() + this.timeoutMs - now() : 0;
+  }
+
+  #goOnFor(moreMs: number): void {
+    const leftMs = Math.max(this.#leftMs, moreMs);
+    if (this.#isStopped) return;
+    if (leftMs > 0) {
+      this.#timer.start(leftMs);
       return;
     }
     this.stop();

@@ -7,6 +7,8 @@ import { thisTurn, turnWork } from '../../io/loop/turn.js';
 
 /** Writes that have waited this long leave before anybody else's code is called. */
 const LONGEST_WAIT_MS = 1;
+/** For `sendOverdue` after a write: long enough that a pause of the process does not split a burst. */
+export const WRITER_SLACK_MS = 20;
 
 export interface Arrival {
   /** `start` and `length` say which bytes are due. */

@@ -1,13 +1,13 @@
 // The sockets' uses of Node's internals. Each is detected at run time, and Transport is the fallback.
 // WIRELATHE_PUBLIC_API=1 forces the fallback.
 
-import fs from 'node:fs';
 import net from 'node:net';
 import type { Duplex } from 'node:stream';
 import { View } from '../../../parser/values.js';
 import { atTurnEnd } from '../../io/loop/loop.js';
 import { isCut, systemCode } from '../../io/system-error.js';
 import { type Arrival, arrivedTo, deliverAll, deliverLater } from './batch.js';
+import { isFsReal, readNow, writeNow } from './descriptor.js';
 import { type TcpOptions, tune } from './tcp-options.js';
 import { type Carried, sliceOf, TRANSPORT, Transport, writeError } from './transport.js';
 
@@ -60,11 +60,13 @@ const readingUpTo = (bytes: number): net.OnReadOpts => ({
 const DIALED_READS = readingUpTo(READ_BUFFER_BYTES);
 const ACCEPTED_READS = readingUpTo(ACCEPTED_READ_BYTES);
 
-function readingSocket(handle: Handle | undefined): net.Socket {
+/** `noDelay` says what is set already, so that Node knows which later calls change something. */
+function readingSocket(handle: Handle | undefined, noDelay = false): net.Socket {
   // Node sets the last three on its copy of this object. If that adds them, Node 20 makes new
   // hidden classes for every connection (bench case `server`, a connection for each request).
   const options = {
     handle,
+    noDelay,
     allowHalfOpen: true,
     onread: handle ? ACCEPTED_READS : DIALED_READS,
     emitClose: false,
@@ -89,7 +91,8 @@ abstract class DirectTransport extends Transport {
 
   /** Once the socket is destroyed, the number may belong to another connection. */
   protected get fd(): number {
-    return this.#fd >= 0 && handleOf(this.wire as net.Socket) ? this.#fd : -1;
+    const fd = this.#fd;
+    return fd >= 0 && handleOf(this.wire as net.Socket) && isFsReal(fd) ? fd : -1;
   }
 
   override write(data: string | Uint8Array): number {
@@ -134,7 +137,7 @@ class SecureTransport extends DirectTransport {
   // Not a read, which could take a byte that belongs to an outer layer.
   protected probe(): void {
     try {
-      fs.writeSync(this.fd, '');
+      writeNow(this.fd, '');
     } catch (error) {
       this.failWrites(error);
       throw error;
@@ -200,7 +203,7 @@ class PlainTransport extends DirectTransport implements Arrival {
   }
 
   protected probe(): void {
-    fs.readSync(this.fd, memory, WAITING_BYTES, 1, null);
+    readNow(this.fd);
   }
 
   // `onread` needs no listener, and is already reading.
@@ -213,15 +216,7 @@ class PlainTransport extends DirectTransport implements Arrival {
   override write(data: string | Uint8Array): number {
     const { fd } = this;
     if (fd < 0) return super.write(data);
-    let sent = 0;
-    try {
-      sent =
-        typeof data === 'string'
-          ? fs.writeSync(fd, data, null, 'latin1')
-          : fs.writeSync(fd, data, 0, Math.min(data.length, 2 ** 30));
-    } catch (error) {
-      if (!/^(EAGAIN|ENOBUFS)$/.test(systemCode(error))) throw error;
-    }
+    let sent = writeNow(fd, data);
     if (sent === data.length) return sent;
     this.#mayHaveLostError = sent > 0;
     sent += super.write(typeof data === 'string' ? data.slice(sent) : data.subarray(sent));
@@ -283,10 +278,12 @@ export function takeHandles(
   const listening = handleOf(server);
   const original = listening?.onconnection;
   if (!listening || typeof original !== 'function' || !internalsAllowed()) return;
+  if (!isNodesOwn(net.Socket, 'options.handle')) return;
   // On Linux a connection inherits this from its listener, which saves a system call on each.
-  const isInherited =
-    process.platform === 'linux' && listening.setNoDelay?.(Boolean(options.noDelay ?? true)) === 0;
-  const remaining = isInherited ? { ...options, noDelay: false } : options;
+  const noDelay =
+    process.platform === 'linux' &&
+    Boolean(options.noDelay ?? true) &&
+    listening.setNoDelay?.(true) === 0;
   // Accepted sockets have no public `onread`. Taking the handle before Node wraps it also saves
   // a second net.Socket, and leaves `server` nothing to wait for when it closes.
   listening.onconnection = (status, handle) => {
@@ -294,8 +291,8 @@ export function takeHandles(
       original.call(listening, status, handle);
       return;
     }
-    const stream = readingSocket(handle);
-    tune(stream, remaining);
+    const stream = readingSocket(handle, noDelay);
+    tune(stream, options);
     accept(new PlainTransport(stream));
   };
 }

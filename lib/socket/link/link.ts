@@ -40,6 +40,8 @@ export class Link implements Receiver, Producer, OutboxOwner {
   ending = false;
   /** Stops the stream or handshake that has the write side now. */
   interrupt: ((error: WireError) => void) | undefined;
+  /** What broke the connection, if anything has. */
+  fault: WireError | undefined;
   /** Nothing more will come from the peer, or be read if it does. */
   #silent: Latch | true | undefined;
   #gone: Latch | true | undefined;
@@ -73,6 +75,12 @@ export class Link implements Receiver, Producer, OutboxOwner {
       this.#remote = { address: wire.remoteAddress, port: wire.remotePort ?? 0 };
     }
     return this.#remote ?? NO_ADDRESS;
+  }
+
+  /** Whether a write would succeed without waiting. */
+  get isWritable(): boolean {
+    const { outbox } = this;
+    return outbox.hasRoom && !outbox.failure && !this.writeLock.busy && !this.ending;
   }
 
   get closed(): Promise<void> {
@@ -115,6 +123,8 @@ export class Link implements Receiver, Producer, OutboxOwner {
 
   // The read side stays open: the peer may have sent its reason before it hung up.
   onWriteFailed(error: WireError): void {
+    // A peer may close in good order before our own end has left.
+    if (this.outbox.hasUnsent || isCut(error.cause)) this.fault ??= error;
     this.interrupt?.(error);
     this.#closeIfSpent();
   }
@@ -124,6 +134,7 @@ export class Link implements Receiver, Producer, OutboxOwner {
     inflow.fail(error ?? LOST);
     if (!outbox.failure) {
       const cause = error ?? (this.#peerEnded ? this.#asClosed() : LOST);
+      if (error || !this.#peerEnded) this.fault ??= networkError(cause, inflow.doing());
       this.#stopWriting(networkError(cause, outbox.doing()));
     }
     this.#silent = opened(this.#silent);
@@ -155,6 +166,7 @@ export class Link implements Receiver, Producer, OutboxOwner {
     };
     const onFailed = async (error: unknown): Promise<void> => {
       const isShort = !hadFailed && outbox.hasUnsent;
+      if (isShort) this.fault ??= error as WireError;
       // A reset keeps the peer from taking part of the bytes for all of them.
       this.destroy(isShort);
       await this.closed;

@@ -6,6 +6,7 @@ import { turnEnd } from '../../io/loop/loop.js';
 import { canceledError, handled, type Wait, Watch } from '../../io/loop/wait.js';
 import { latin1Of } from '../../io/read/byte-queue.js';
 import { networkError } from '../../io/system-error.js';
+import { Backlog } from './backlog.js';
 import { type Departure, sendLater } from './batch.js';
 import type { Transport } from './transport.js';
 
@@ -63,6 +64,7 @@ export class Outbox implements Departure {
   #unconfirmed = false;
   #burstFrom = 0;
   #timeout: WireError | undefined;
+  #backlog: Backlog | undefined;
 
   constructor(private readonly owner: OutboxOwner) {}
 
@@ -111,6 +113,12 @@ export class Outbox implements Departure {
     }
   }
 
+  addUtf8(text: string): void {
+    // Only ASCII has as many UTF-8 bytes as characters, and it needs no encoding.
+    if (Buffer.byteLength(text) === text.length) this.addText(text);
+    else this.addBytes(Buffer.from(text));
+  }
+
   /** With `lend`, the caller leaves `bytes` alone until `room` settles, which saves a copy. */
   addBytes(bytes: Uint8Array, lend = bytes.length > COPIED_BYTES): void {
     const { length } = bytes;
@@ -145,6 +153,17 @@ export class Outbox implements Departure {
     this.#send();
     if (this.failure) return handled(Promise.reject(this.failure));
     return this.isEmpty ? DONE : this.#wait(Infinity, timeoutMs, wait);
+  }
+
+  /**
+   * Ask when `timeoutMs` has passed in silence. Gives how much longer to wait before asking again,
+   * since the peer may still be reading what the kernel holds for it; 0 if it is not.
+   */
+  async patience(timeoutMs: number): Promise<number> {
+    const { wire, isTcp, busy } = this.owner.transport;
+    if (process.platform !== 'linux' || !wire || !isTcp || this.sent <= HIGH_WATER_BYTES) return 0;
+    this.#backlog ??= new Backlog(wire);
+    return this.#backlog.patience(timeoutMs, this.sent, busy);
   }
 
   /** Half-closes after what is queued. */

@@ -5,7 +5,7 @@ import { WireError } from '../../../parser/errors.js';
 import { atTurnEnd } from '../../io/loop/loop.js';
 import { Watch } from '../../io/loop/wait.js';
 import { networkError } from '../../io/system-error.js';
-import { duplexOf } from '../link/duplex.js';
+import { SocketDuplex } from '../duplex.js';
 import { isDialingPatched, secureTransport } from '../link/internals.js';
 import { Link } from '../link/link.js';
 import type { Handshake, Secured } from './handshake.js';
@@ -29,7 +29,7 @@ function handOver(link: Link): { lower: Link; carrier: Duplex } {
   if (inflow.ended) lower.onEnd();
   lower.setFlowing(true);
   // A carrier that closed by itself would take with it what TLS has decrypted and not handed on.
-  return { lower, carrier: duplexOf(lower, false) };
+  return { lower, carrier: new SocketDuplex(lower, true, false) };
 }
 
 /** Nothing may be queued or reading. On failure the link is closed: its bytes are past saving. */
@@ -56,6 +56,7 @@ export function secure(
       if (!settle()) return;
       const error = handshakeError(cause, peer);
       reject(error);
+      if (error.code !== 'CLOSED') link.fault ??= error;
       carrier.destroy();
       lower.destroy();
       link.destroy(false, error);

@@ -1,0 +1,69 @@
+// Tells a slow reader from one that has stopped. Linux buffers up to 4 MiB for a connection, and
+// reports room only once a third of that has gone: at 16 KB/s, every minute and a half. Other
+// systems report it soon. Node has no call for the size of that queue, but /proc lists it.
+
+import fs from 'node:fs';
+import type { Socket as NetSocket } from 'node:net';
+import { now } from '../../io/loop/clock.js';
+import { delay } from '../../io/loop/delay.js';
+
+/** A receiver opens its window in large steps, so a reader may show nothing for one timeout. */
+const QUIET_TIMEOUTS = 2;
+/** Where /proc cannot be read: what a reader of 16 KB/s needs, at the default timeout. */
+const BLIND_TIMEOUTS = 6;
+/** The tables grow with the machine's connections, so reading them gets a tenth of the time. */
+const REST_FACTOR = 9;
+/** The two ports, the state, and the queues to send and to read. */
+const ROW = /:(\w{4}) \w+:(\w{4}) \w\w (?!0{8}:0{8})(\w{8}):(\w{8})/g;
+
+/** Unread bytes, by `route`. */
+type Table = Map<number, number>;
+
+let nextTable: Promise<Table | undefined> | undefined;
+let restUntil = 0;
+
+const route = (fromPort: number, toPort: number): number => fromPort * 2 ** 16 + toPort;
+
+async function readTable(): Promise<Table | undefined> {
+  if (now() < restUntil) await delay(restUntil - now());
+  const startedAt = now();
+  const read = async (name: string): Promise<string> =>
+    fs.promises.readFile(`/proc/net/${name}`, 'latin1');
+  const texts = await Promise.all(['tcp', 'tcp6'].map((name) => read(name).catch(() => '')));
+  const table: Table = new Map();
+  const add = (key: number, bytes: number): Table => table.set(key, (table.get(key) ?? 0) + bytes);
+  for (const row of texts.join('').matchAll(ROW)) {
+    const [local, remote, unsent, unread] = row.slice(1).map((hex) => Number.parseInt(hex, 16));
+    add(route(local, remote), unsent);
+    // A peer on this machine shows even what it has received and not read.
+    add(route(remote, local), unread);
+  }
+  restUntil = now() + REST_FACTOR * (now() - startedAt);
+  nextTable = undefined;
+  return texts.some(Boolean) ? table : undefined;
+}
+
+/** The bytes of one connection that the kernel has taken, and the peer has not. */
+export class Backlog {
+  #unread: number | undefined;
+  #sent = -1;
+  #quietSince = 0;
+
+  constructor(private readonly wire: NetSocket) {}
+
+  /** See `Outbox.patience`. `isBlocked` says that the kernel takes no more. */
+  async patience(timeoutMs: number, sent: number, isBlocked: boolean): Promise<number> {
+    const { localPort = 0, remotePort = 0 } = this.wire;
+    nextTable ??= readTable();
+    const table = await nextTable;
+    const unread = table?.get(route(localPort, remotePort)) || undefined;
+    if (unread === undefined && (table || !isBlocked)) return 0;
+    // A first look has nothing to compare with, and comes after one timeout.
+    if (sent !== this.#sent) this.#quietSince = now() - timeoutMs;
+    else if (unread !== this.#unread) this.#quietSince = now();
+    this.#sent = sent;
+    this.#unread = unread;
+    const left = this.#quietSince + (table ? QUIET_TIMEOUTS : BLIND_TIMEOUTS) * timeoutMs - now();
+    return Math.max(Math.min(left, timeoutMs), 0);
+  }
+}
