@@ -2,27 +2,28 @@
 // Usage: node scripts/wine.js [part of a path]...
 
 import { spawnSync } from 'node:child_process';
-import { closeSync, existsSync, openSync, readFileSync, renameSync, rmSync } from 'node:fs';
+import { closeSync, mkdtempSync, openSync, readFileSync, rmSync } from 'node:fs';
+import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { root } from './run.js';
 import { fetchRuntime } from './runtimes.js';
 
 const nodeExe = fetchRuntime('windows');
-const prefix = join(root, '.runtimes/wine');
+// Outside the checkout: Wine's drive Z: is a link to /, which tools such as Biome would follow.
+const scratch = mkdtempSync(join(tmpdir(), 'wirelathe-wine-'));
 // Wine's standard output must be a file.
-const logFile = join(root, '.runtimes/wine.log');
-const log = openSync(logFile, 'w');
+const log = openSync(join(scratch, 'log'), 'w');
+const env = {
+  ...process.env,
+  WINEPREFIX: join(scratch, 'prefix'),
+  WINEDEBUG: '-all',
+  // Wine would otherwise offer to download .NET and a browser engine.
+  WINEDLLOVERRIDES: 'mscoree,mshtml=',
+  NODE_OPTIONS: `--require "Z:${join(root, 'spec/support/wine-preload.cjs')}"`,
+};
 
 /** @returns {boolean} */
-function wine(WINEPREFIX, command, ...args) {
-  const env = {
-    ...process.env,
-    WINEPREFIX,
-    WINEDEBUG: '-all',
-    // Wine would otherwise offer to download .NET and a browser engine.
-    WINEDLLOVERRIDES: 'mscoree,mshtml=',
-    NODE_OPTIONS: `--require "Z:${join(root, 'spec/support/wine-preload.cjs')}"`,
-  };
+function succeeds(command, ...args) {
   const { status, error } = spawnSync(command, args, {
     cwd: root,
     env,
@@ -32,21 +33,16 @@ function wine(WINEPREFIX, command, ...args) {
   return status === 0;
 }
 
-/** Under another name until it is whole, so that an interrupted run leaves none. */
-function makePrefix() {
-  const draft = `${prefix}.part`;
-  rmSync(draft, { recursive: true, force: true });
-  const isMade =
-    wine(draft, 'wineboot', '-i') &&
-    wine(draft, 'winecfg', '-v', 'win10') &&
-    wine(draft, 'wineserver', '-w');
-  if (isMade) renameSync(draft, prefix);
-  return isMade;
-}
+// A signal ends the command that is running. This process goes on, and cleans up.
+for (const signal of ['SIGINT', 'SIGTERM']) process.on(signal, () => {});
 
-const args = ['scripts/specs.js', '--windows', ...process.argv.slice(2)];
-const passed = (existsSync(prefix) || makePrefix()) && wine(prefix, 'wine', nodeExe, ...args);
-wine(prefix, 'wineserver', '-k');
+const passed =
+  succeeds('wineboot', '-i') &&
+  succeeds('winecfg', '-v', 'win10') &&
+  succeeds('wine', nodeExe, 'scripts/specs.js', '--windows', ...process.argv.slice(2));
+succeeds('wineserver', '-k');
+succeeds('wineserver', '-w');
 closeSync(log);
-process.stdout.write(readFileSync(logFile));
+process.stdout.write(readFileSync(join(scratch, 'log')));
+rmSync(scratch, { recursive: true, force: true });
 process.exitCode = passed ? 0 : 1;
