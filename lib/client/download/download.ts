@@ -1,7 +1,7 @@
 // Saves a response to a file: in place of the old one, or continuing an earlier attempt.
 
 import { invalidArgument, WireError } from '../../../parser/errors.js';
-import { FileSink } from '../../io/files/sink.js';
+import { FileSink, syncFile } from '../../io/files/sink.js';
 import { ignore } from '../../io/loop/wait.js';
 import { store } from '../../io/read/store.js';
 import type { Agent } from '../agent.js';
@@ -9,13 +9,13 @@ import { checkPath } from '../call/body.js';
 import type { Request } from '../call/chain.js';
 import { IDENTITY } from '../call/fields.js';
 import { checkerFor } from '../call/option-names.js';
-import { hrefOf } from '../call/url.js';
 import type { RequestOptions } from '../options.js';
 import { Skipping } from '../response/skipping.js';
 import { Streaming } from '../response/streamed.js';
 import { isAccepted, refusing } from '../response/whole.js';
 import { namesArchive, ownCodings } from './archives.js';
-import { begin, complete, Remnant, type Rest } from './resume.js';
+import { type Entry, forget, Recorder, readRecord, START } from './record.js';
+import { askForRest, resourceOf, sizeIfRest } from './resume.js';
 
 /** The options of `downloadFile`. */
 export interface DownloadOptions extends RequestOptions {
@@ -53,44 +53,55 @@ export async function download(
 }
 
 async function resume(agent: Agent, request: Request, file: string): Promise<number> {
-  if (request.fields.get('range') !== undefined) throw invalidArgument('Give Range or resume');
-  const url = hrefOf(request.place);
-  const { body, rest } = await receive(agent, request, await Remnant.find(file, url));
-  const { peer } = body.answer.place.origin;
-  if (rest === undefined) {
-    if (body.answer.status === 206) {
-      throw new WireError('PROTOCOL', `${peer} sent a range that was not asked for`);
-    }
-    const size = await save(body, () => begin(file, url, body.answer));
-    await complete(file);
-    return size;
+  if (request.fields.hasRange) throw invalidArgument('Give Range or resume');
+  const { body, rest } = await receive(agent, request, await readRecord(file, request));
+  const { answer } = body;
+  const { peer } = answer.place.origin;
+  if (!rest && answer.status === 206) {
+    throw new WireError('PROTOCOL', `${peer} sent a range that was not asked for`);
   }
-  const { offset, length } = rest;
-  const count = await save(body, () => FileSink.inPlace(file, offset));
-  if (count >= length) await complete(file);
+  const resource = rest?.resource ?? resourceOf(answer);
+  const mark = rest?.mark ?? START;
+  const [offset] = mark;
+  let recorder: Recorder | undefined;
+  const count = await save(body, async () => {
+    // The record comes first, so that a denied folder costs nothing.
+    if (resource) recorder = await Recorder.start(file, request, { resource, mark });
+    else await forget(file);
+    const sink = await FileSink.inPlace(file, offset);
+    sink.onWrite = (bytes) => recorder?.add(bytes);
+    return sink;
+  }).finally(() => recorder?.close());
+  const length = rest ? rest.size - offset : count;
+  if (count >= length) {
+    // The record goes only once the disk has the bytes that it stood for.
+    await syncFile(file);
+    await forget(file);
+  }
   if (count === length) return offset + length;
   const message = `${peer} sent ${count} bytes for a range of ${length}`;
   throw new WireError(count < length ? 'UNEXPECTED_EOF' : 'PROTOCOL', message);
 }
 
-/** Asks for the rest of `remnant`, if there is one. Without `rest`, the body is the whole. */
+/** Asks for what `saved` lacks, if it is given. Without `rest`, the body is the whole. */
 function receive(
   agent: Agent,
   request: Request,
-  remnant?: Remnant,
-): Promise<{ body: Streaming; rest: Rest | undefined }> {
+  saved?: Entry,
+): Promise<{ body: Streaming; rest: (Entry & { size: number }) | undefined }> {
   const { call } = request;
-  const ranged = remnant && { ...request, fields: request.fields.with(remnant.fields) };
+  const sent = saved ? { ...request, fields: request.fields.with(askForRest(saved)) } : request;
   return new Promise((resolve, reject) => {
     if (call.failure) throw call.failure;
     call.onFailure = reject;
-    agent.send(ranged ?? request, (answer) => {
-      const rest = remnant?.restIn(answer);
-      if (ranged && !rest && (answer.status === 206 || answer.status === 416)) {
+    agent.send(sent, (answer) => {
+      const size = saved && sizeIfRest(answer, saved);
+      const rest = saved && size ? { ...saved, size } : undefined;
+      if (saved && !rest && (answer.status === 206 || answer.status === 416)) {
         return new Skipping(answer.flow, () => resolve(receive(agent, request)));
       }
       if (!isAccepted(answer, call)) return refusing(answer, call);
-      call.resumedAt = rest?.offset ?? 0;
+      call.resumedAt = rest?.mark[0] ?? 0;
       const body = new Streaming(answer, call);
       resolve({ body, rest });
       return body;

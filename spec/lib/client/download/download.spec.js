@@ -1,6 +1,6 @@
 // downloadFile, and resuming it without ever splicing two resources.
 
-import { hash } from 'node:crypto';
+import { hash, randomBytes } from 'node:crypto';
 import {
   appendFileSync,
   mkdirSync,
@@ -11,7 +11,7 @@ import {
   writeFileSync,
 } from 'node:fs';
 import { join } from 'node:path';
-import { gzipSync } from 'node:zlib';
+import { crc32, gzipSync } from 'node:zlib';
 import { limitedCommand, linux, root } from '../../../support/faults.js';
 import { assert, fails, suite, until } from '../../../support/harness.js';
 import { start } from '../../../support/programs.js';
@@ -100,6 +100,9 @@ for (const [name, fields, path, change] of [
   ['the body was encoded', [TAG, 'Content-Encoding: zork']],
   ['the URL is another', [TAG], '/?v=2'],
   ['the file is another', [TAG], '/', replace],
+  ['other bytes were written to the file', [TAG], '/', (file) => writeFileSync(file, 'abcd')],
+  ['more of them were', [TAG], '/', (file) => writeFileSync(file, 'abcdefg')],
+  ['fewer of them were', [TAG], '/', (file) => writeFileSync(file, 'ab')],
 ]) {
   test(`resume asks for no range if ${name}`, async () => {
     const { server, file, finish } = await interrupted(fields, [NEW]);
@@ -109,7 +112,7 @@ for (const [name, fields, path, change] of [
   });
 }
 
-test('resume survives errors and further cuts, and a file that was already whole', async () => {
+test('resume survives errors, further cuts, and bytes that somebody appended', async () => {
   const short = `HTTP/1.1 206 OK\r\n${TAG}\r\nContent-Range: bytes 6-9/10\r\n\r\n6`;
   const { server, file, finish } = await interrupted(
     [TAG],
@@ -117,16 +120,16 @@ test('resume survives errors and further cuts, and a file that was already whole
       reply(503, 'later'),
       cut(part('4-9/10', '456789', TAG), 4),
       (_request, socket) => socket.end(short),
-      part('9-9/10', '9', TAG),
+      part('7-9/10', '789', TAG),
     ],
     'n'.repeat(255),
   );
   await fails(finish(), 'HTTP_STATUS');
   await fails(finish(), 'UNEXPECTED_EOF');
   await fails(finish(), 'UNEXPECTED_EOF', /1 bytes for a range of 4/);
-  appendFileSync(file, '789');
+  appendFileSync(file, 'xyz');
   assert.equal(await finish(), '0123456789');
-  assert.equal(asked(server.requests[4]), 'bytes=9-,"1"');
+  assert.equal(asked(server.requests[4]), 'bytes=7-,"1"');
 });
 
 test('resume refuses a range that it did not ask for', async () => {
@@ -140,11 +143,12 @@ test('resume refuses a range that it did not ask for', async () => {
 test('resume continues after the program was killed', { needs: [linux] }, async () => {
   const script = [reply(200, '0123456789', TAG).subarray(0, -6), part('4-9/10', '456789', TAG)];
   const { server, client } = await pair(script);
-  const { file } = tempFile('');
+  const { folder, file } = tempFile('');
   const source = `import { HttpClient } from 'wirelathe/client';
     await new HttpClient().downloadFile(process.argv[1], process.argv[2], { resume: true });`;
   const child = await start(...limitedCommand(source, { args: [server.url, file] }), { cwd: root });
   await until(() => readFileSync(file, 'utf8') === '0123');
+  await until(() => readFileSync(join(folder, '.file.bin.resume'), 'utf8').includes('\n4 '));
   child.kill('SIGKILL');
   assert.equal(await client.downloadFile('/', file, RESUME), 10);
   assert.equal(readFileSync(file, 'utf8'), '0123456789');
@@ -165,20 +169,101 @@ test('resume into a folder fails, and leaves no record', async () => {
   assert.deepEqual(readdirSync(folder), ['file.bin']);
 });
 
-test('resume continues from a record of the first release', async () => {
-  const { server, client } = await pair(part('4-9/10', '456789', TAG));
-  const { folder, file } = tempFile('0123');
+/** A file with the record that the first release left beside it. */
+function withFormat1({ url }, content) {
+  const { folder, file } = tempFile(content);
   // A record names its file's inode and its URL, which are others now.
   const record = readFileSync(
     new URL('../fixtures/format-1.resume', import.meta.url),
     'utf8',
   ).replace(
     hash('sha256', '2171635 http://127.0.0.1:43909/file.bin'),
-    hash('sha256', `${statSync(file).ino} ${server.url}/file.bin`),
+    hash('sha256', `${statSync(file).ino} ${url}/file.bin`),
   );
   writeFileSync(join(folder, '.file.bin.resume'), record);
-  assert.equal(await client.downloadFile('/file.bin', file, RESUME), 10);
-  assert.deepEqual([readFileSync(file, 'utf8'), readdirSync(folder)], ['0123456789', ['file.bin']]);
+  return { folder, file };
+}
+
+test('resume continues from a record of the first release, even of a whole file', async () => {
+  const { server, client } = await pair([part('4-9/10', '456789', TAG), part('9-9/10', '9', TAG)]);
+  for (const content of ['0123', '0123456789']) {
+    const { folder, file } = withFormat1(server, content);
+    assert.equal(await client.downloadFile('/file.bin', file, RESUME), 10);
+    assert.deepEqual(
+      [readFileSync(file, 'utf8'), readdirSync(folder)],
+      ['0123456789', ['file.bin']],
+    );
+  }
+});
+
+test('a record of format 1 becomes one of format 2, which guards the old bytes too', async () => {
+  for (const [found, last, want] of [
+    ['012345', part('6-9/10', '6789', TAG), '0123456789'],
+    ['x12345', NEW, 'ABCDEFGHIJ'],
+  ]) {
+    const { server, client } = await pair([cut(part('4-9/10', '456789', TAG), 4), last]);
+    const { folder, file } = withFormat1(server, '0123');
+    await fails(client.downloadFile('/file.bin', file, RESUME), 'UNEXPECTED_EOF');
+    assert.match(readFileSync(join(folder, '.file.bin.resume'), 'utf8'), /^{"format":2,/);
+    writeFileSync(file, found);
+    await client.downloadFile('/file.bin', file, RESUME);
+    assert.deepEqual([readFileSync(file, 'utf8'), server.requests.length], [want, 2]);
+  }
+});
+
+test('resume continues from a record of format 2, as far as its whole lines go', async () => {
+  const { server, client } = await pair(part('4-9/10', '456789', TAG));
+  const { folder, file } = tempFile('012345');
+  const subject = hash('sha256', `${server.url}/ identity true`);
+  const head = `{"format":2,"subject":"${subject}","name":"etag","value":"\\"1\\"","total":10,"codings":""}`;
+  writeFileSync(join(folder, '.file.bin.resume'), `${head}\n4 ${crc32('0123')}\n6 12`);
+  await client.downloadFile('/', file, RESUME);
+  assert.deepEqual([readFileSync(file, 'utf8'), server.requests.length], ['0123456789', 1]);
+});
+
+test('resume keeps only what comes before a byte that was changed', async () => {
+  const bytes = randomBytes(4_000_000);
+  const whole = reply(200, bytes, TAG);
+  const { server, client } = await pair([
+    cut(whole, 1000),
+    ({ headers }) => {
+      const from = Number.parseInt(headers.range.slice(6), 10);
+      return part(`${from}-3999999/4000000`, bytes.subarray(from), TAG);
+    },
+  ]);
+  const { file } = tempFile();
+  await fails(client.downloadFile('/', file, RESUME), 'UNEXPECTED_EOF');
+  const changed = readFileSync(file);
+  changed[3_500_000] ^= 1;
+  writeFileSync(file, changed);
+  await client.downloadFile('/', file, RESUME);
+  assert.deepEqual([bytes.equals(readFileSync(file)), server.requests.length], [true, 2]);
+});
+
+const GZIP = 'Content-Encoding: gzip';
+for (const [name, script, options, want = '0123456789'] of [
+  ['continues under the same label', [part('4-9/10', '456789', TAG, GZIP)]],
+  ['continues without the label', [part('4-9/10', '456789', TAG)]],
+  [
+    'starts again under another',
+    [part('4-9/10', 'EFGHIJ', TAG, 'Content-Encoding: br'), NEW],
+    {},
+    'ABCDEFGHIJ',
+  ],
+  ['starts again to be decoded', [reply(200, gzipSync('tar'), GZIP)], { decompress: true }, 'tar'],
+]) {
+  test(`a download that was saved encoded ${name}`, async () => {
+    const { server, finish } = await interrupted([TAG, GZIP], script);
+    assert.equal(await finish(options), want);
+    assert.equal(asked(server.requests[1]), options?.decompress ? ',' : 'bytes=4-,"1"');
+  });
+}
+
+test('a download that was decoded leaves no record', async () => {
+  const { client } = await pair(cut(reply(200, gzipSync(randomBytes(99_999)), TAG, GZIP), 100));
+  const { folder, file } = tempFile('');
+  await fails(client.downloadFile('/', file, { ...RESUME, decompress: true }), 'UNEXPECTED_EOF');
+  assert.deepEqual(readdirSync(folder), ['file.bin']);
 });
 
 const ARCHIVE = gzipSync('a tar');
