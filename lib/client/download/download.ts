@@ -1,6 +1,8 @@
 // Saves a response to a file: in place of the old one, or continuing an earlier attempt.
 
+import fs from 'node:fs';
 import { invalidArgument, WireError } from '../../../parser/errors.js';
+import { isNul } from '../../io/files/destination.js';
 import { FileSink, syncFile } from '../../io/files/sink.js';
 import { ignore } from '../../io/loop/wait.js';
 import { store } from '../../io/read/store.js';
@@ -60,7 +62,7 @@ async function resume(agent: Agent, request: Request, file: string): Promise<num
   if (!rest && answer.status === 206) {
     throw new WireError('PROTOCOL', `${peer} sent a range that was not asked for`);
   }
-  const resource = rest?.resource ?? resourceOf(answer);
+  const resource = rest?.resource ?? ((await isDevice(file)) ? undefined : resourceOf(answer));
   const mark = rest?.mark ?? START;
   const [offset] = mark;
   let recorder: Recorder | undefined;
@@ -81,6 +83,12 @@ async function resume(agent: Agent, request: Request, file: string): Promise<num
   if (count === length) return offset + length;
   const message = `${peer} sent ${count} bytes for a range of ${length}`;
   throw new WireError(count < length ? 'UNEXPECTED_EOF' : 'PROTOCOL', message);
+}
+
+/** What is written to one cannot be read back, and its folder is no place for a record. */
+async function isDevice(file: string): Promise<boolean> {
+  const stats = await fs.promises.stat(file).catch(ignore);
+  return isNul(file) || (stats ? !stats.isFile() : false);
 }
 
 /** Asks for what `saved` lacks, if it is given. Without `rest`, the body is the whole. */

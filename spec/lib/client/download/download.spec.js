@@ -8,12 +8,13 @@ import {
   readFileSync,
   renameSync,
   statSync,
+  symlinkSync,
   writeFileSync,
 } from 'node:fs';
 import { join } from 'node:path';
 import { crc32, gzipSync } from 'node:zlib';
 import { limitedCommand, linux, root } from '../../../support/faults.js';
-import { assert, fails, suite, until } from '../../../support/harness.js';
+import { assert, fails, posix, suite, until } from '../../../support/harness.js';
 import { start } from '../../../support/programs.js';
 import { reply } from '../../../support/scripted-server.js';
 import { newClient, pair, tempFile } from '../support.js';
@@ -159,6 +160,14 @@ test('progress leaves out a range that was given up', async () => {
   const totals = new Set();
   await finish({ onProgress: ({ total }) => totals.add(total) });
   assert.deepEqual([...totals], [10]);
+});
+
+test('resume into a device leaves no record', { needs: [posix] }, async () => {
+  const { client } = await pair(cut(NEW, 6));
+  const { folder, file } = tempFile();
+  symlinkSync('/dev/null', file);
+  await fails(client.downloadFile('/', file, RESUME), 'UNEXPECTED_EOF');
+  assert.deepEqual(readdirSync(folder), ['file.bin']);
 });
 
 test('resume into a folder fails, and leaves no record', async () => {
