@@ -2,7 +2,7 @@
 
 import { constants } from 'node:buffer';
 import { WireError } from '../../../parser/errors.js';
-import type { Fields } from '../../../parser/http/fields.js';
+import { type Fields, NO_FIELDS } from '../../../parser/http/fields.js';
 import { readJson } from '../../http/text/json.js';
 import { decodeText } from '../../http/text/text.js';
 import { ByteQueue } from '../../io/read/byte-queue.js';
@@ -75,7 +75,7 @@ class WholeResponse implements HttpResponse {
 /** A helper got a status other than 2xx. */
 export class HttpStatusError extends WireError {
   override name = 'HttpStatusError';
-  /** The response, with its body. */
+  /** The response, with its body. One over `maxBodyBytes` is left out, and `cause` says so. */
   readonly response: HttpResponse;
 
   constructor(response: HttpResponse) {
@@ -141,5 +141,12 @@ export class Gathering implements BodySink {
 
 /** Gathers the body of an unwanted status, and fails the call with it. */
 export function refusing(answer: Answer, call: Call): BodySink {
+  const { onFailure } = call;
+  // The status is the news, even if its body is too large to keep.
+  call.onFailure = (cause) => {
+    if (cause.code !== 'LIMIT_EXCEEDED') return onFailure(cause);
+    const response = new WholeResponse(answer, NO_FIELDS, Buffer.alloc(0));
+    onFailure(Object.assign(new HttpStatusError(response), { cause }));
+  };
   return new Gathering(answer, call, (response) => call.fail(new HttpStatusError(response)));
 }

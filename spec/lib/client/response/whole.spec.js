@@ -1,9 +1,10 @@
 // What the client makes of responses, odd ones above all.
 
+import { gzipSync } from 'node:zlib';
 import { ParseError } from 'wirelathe/parser';
 import { assert, fails, sleep, suite, until } from '../../../support/harness.js';
 import { reply, scripted } from '../../../support/scripted-server.js';
-import { newClient, OK, pair } from '../support.js';
+import { newClient, OK, pair, tempFile } from '../support.js';
 
 const test = suite('client responses');
 
@@ -162,6 +163,24 @@ test('a slow, steady response outlives timeoutMs but not deadlineMs', async () =
   });
   assert.equal(await client.getText('/', { timeoutMs: 500, deadlineMs: 25_000 }), 'ok');
   await fails(client.getText('/', { deadlineMs: 100 }), 'TIMEOUT', /deadlineMs.*127.0.0.1/);
+});
+
+test('an unwanted status is reported even if its body is too large', async () => {
+  const large = 'x'.repeat(2000);
+  const { client } = await pair(
+    [
+      reply(500, large),
+      reply(500, gzipSync(large), 'Content-Encoding: gzip'),
+      `HTTP/1.1 500 Oops\r\n\r\n${large}`,
+    ],
+    { maxBodyBytes: 1000 },
+  );
+  const { file } = tempFile();
+  for (const call of ['getData', 'getText', 'downloadFile']) {
+    const asking = client[call]('/', call === 'downloadFile' ? file : {});
+    const { response, cause } = await fails(asking, 'HTTP_STATUS', /500/);
+    assert.deepEqual([response.status, response.text(), cause.code], [500, '', 'LIMIT_EXCEEDED']);
+  }
 });
 
 test.run();
