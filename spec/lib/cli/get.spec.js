@@ -11,6 +11,7 @@ import {
   linux,
   program,
   sleep,
+  socketPath,
   suite,
   tempDir,
   until,
@@ -154,7 +155,7 @@ test('--connect-timeout counts only until the connection is made', async () => {
 });
 
 test('--unix-socket and --max-redirs', async () => {
-  const path = join(tempDir(), 'socket');
+  const path = socketPath();
   await site(
     (_request, response) => response.send('', { status: 302, headers: { Location: '/a' } }),
     { path },

@@ -85,12 +85,12 @@ test('a pipe or a device is sent as a file', { needs: [posix] }, async () => {
 });
 
 test('--put sends each file, under its name if the URL ends in /', async () => {
-  const options = folderWith({ 'a.txt': 'A', 'b #?': 'B' });
+  const options = folderWith({ 'a.txt': 'A', 'b #%': 'B' });
   const url = await site(async (request, response) => {
     response.send(`${request.method} ${request.target} ${await request.text()};`);
   });
-  const both = await wirelathe(['upload', `${url}/d/`, 'a.txt', 'b #?', '--put'], options);
-  assert.equal(both.stdout, 'PUT /d/a.txt A;PUT /d/b%20%23%3F B;');
+  const both = await wirelathe(['upload', `${url}/d/`, 'a.txt', 'b #%', '--put'], options);
+  assert.equal(both.stdout, 'PUT /d/a.txt A;PUT /d/b%20%23%25 B;');
   await wirelathe(['upload', `${url}/x`, 'a.txt', '--put', '-o', 'reply'], options);
   assert.equal(readFileSync(join(options.cwd, 'reply'), 'utf8'), 'PUT /x A;');
 });

@@ -157,7 +157,7 @@ for (const [name, open] of Object.entries(POOLS)) {
     const { server, client } = await open();
     const slowly = async () => {
       const response = await client.stream('/', { body: LARGE, timeoutMs: 5000 });
-      await sleep(20);
+      await until(() => response.buffered >= 2 ** 16);
       await response.readStream();
     };
     const stores = [];

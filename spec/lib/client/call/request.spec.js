@@ -7,7 +7,15 @@ import { json } from 'node:stream/consumers';
 import busboy from 'busboy';
 import { HttpClient, HttpStatusError, submitRequest } from 'wirelathe/client';
 import { Form } from 'wirelathe/form';
-import { assert, defer, fails, suite, tempDir, until } from '../../../support/harness.js';
+import {
+  assert,
+  defer,
+  fails,
+  socketPath,
+  suite,
+  tempDir,
+  until,
+} from '../../../support/harness.js';
 import { listening, reply, scripted } from '../../../support/scripted-server.js';
 import { basic, loopback, newClient, OK, pair, pieces, tempFile } from '../support.js';
 
@@ -324,10 +332,10 @@ test('HTTP/1.0 uses neither chunking nor keep-alive', async () => {
 test('socketPath, localAddress and lookup decide how it connects', async () => {
   const answer = (request, response) =>
     response.end(`${request.headers.host} ${request.socket.remoteAddress}`);
-  const socketPath = join(tempDir(), 's');
-  const unix = http.createServer(answer).listen(socketPath);
+  const path = socketPath();
+  const unix = http.createServer(answer).listen(path);
   defer(() => unix.close());
-  assert.equal(await newClient({ socketPath }).getText('http://a.test/'), 'a.test undefined');
+  assert.equal(await newClient({ socketPath: path }).getText('http://a.test/'), 'a.test undefined');
 
   const { port } = await listening(http.createServer(answer));
   const client = newClient({ lookup: loopback, localAddress: '127.0.0.2' });

@@ -39,10 +39,11 @@ test('requests share one session, within its limit on streams', async () => {
 
 test('it falls back to 1.1 without ALPN, without TLS, and below TLS 1.2', async () => {
   const { ca, server: identity } = await certificates();
-  const secure = await scripted(() => sleep(100, OK), { tls: identity });
+  const secure = await scripted(() => until(() => secure.connections > 1).then(() => OK), {
+    tls: identity,
+  });
   const client = newClient({ version: '2', tls: { ca: ca.cert }, baseUrl: secure.url });
   await getAll(client, paths(3));
-  assert.ok(secure.connections > 1);
   assert.equal((await client.request('/')).version, '1.1');
   assert.equal((await client.request((await pair()).server.url)).version, '1.1');
   const old = {
@@ -107,7 +108,7 @@ test('large bodies go both ways at once, with progress, and into files', async (
 test('a slow reader holds back its own stream only', async () => {
   const { client } = await http2Pair(inTurn((stream) => stream.end(LARGE)));
   const response = await client.stream('/');
-  await sleep(200);
+  await until(() => response.buffered >= 2 ** 16);
   assert.equal(await client.getText('/'), 'ok');
   assert.ok(response.buffered < 2 ** 21);
   assert.ok(LARGE.equals(await response.readStream()));
@@ -204,15 +205,18 @@ test('a used session that dies unanswered: an idempotent request is retried once
 
 test('a canceled or failed upload is reset, and never ended', async () => {
   const codes = [];
+  let begun = 0;
   const { server, client } = await http2Pair(async (stream, headers) => {
     if (headers[':method'] === 'GET') return stream.end('ok');
     stream.resume().on('close', () => codes.push(stream.rstCode));
     await once(stream, 'data');
+    begun++;
     if (headers[':path'] === '/cancel') client.cancel();
   });
   async function* failing() {
     yield Buffer.from('start');
-    throw await sleep(100, new Error('broke'));
+    await until(() => begun === 2);
+    throw new Error('broke');
   }
   await fails(client.postData('/cancel', failing()), 'CANCELED');
   await fails(client.postData('/', failing()), 'CALLBACK');

@@ -109,8 +109,9 @@ function setEnvironment(values) {
       else process.env[name] = value;
     };
     defer(set.bind(undefined, process.env[name]));
-    set(values[name]);
+    set(undefined);
   }
+  Object.assign(process.env, values);
 }
 
 test("'system' follows no_proxy", async () => {
@@ -154,7 +155,7 @@ test("'system' chooses by scheme for each hop, and is off by default", async () 
   const plain = await scripted(reply(302, '', 'Location: https://origin.test/'));
   const secure = await scripted(reply(403));
   const origin = await scripted(OK);
-  setEnvironment({ http_proxy: plain.url, HTTP_PROXY: 'unused://', HTTPS_PROXY: secure.url });
+  setEnvironment({ HTTP_PROXY: 'unused://', http_proxy: plain.url, HTTPS_PROXY: secure.url });
   await fails(newClient({ proxy: 'system' }).request(origin.url), 'PROXY', /403/);
   assert.equal(await newClient().getText(origin.url), 'ok');
   setEnvironment({ http_proxy: 'socks5://127.0.0.1' });

@@ -6,6 +6,7 @@ import { CookieJar } from 'wirelathe/client';
 import { limited, linux } from '../../../support/faults.js';
 import { assert, defer, fails, program, suite, tempDir } from '../../../support/harness.js';
 import { run } from '../../../support/programs.js';
+import { isWindows } from '../../../support/windows.js';
 
 const test = suite('cookies.txt');
 const curl = program('curl');
@@ -68,7 +69,7 @@ test('saves format 1 for its owner alone, with session cookies only if asked', a
   const jar = await CookieJar.load(file);
   await jar.save(file, { session: true });
   assert.equal(readFileSync(file, 'utf8'), FORMAT_1);
-  assert.equal(statSync(file).mode & 0o777, 0o600);
+  assert.equal(statSync(file).mode & 0o777, isWindows ? 0o666 : 0o600);
   await jar.save(file);
   assert.deepEqual([...(await CookieJar.load(file))], COOKIES.slice(0, 2));
 });

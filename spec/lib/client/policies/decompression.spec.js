@@ -2,7 +2,7 @@
 
 import { randomBytes } from 'node:crypto';
 import zlib, { brotliCompressSync, deflateRawSync, deflateSync, gzipSync } from 'node:zlib';
-import { assert, fails, sleep, suite } from '../../../support/harness.js';
+import { assert, fails, sleep, suite, until } from '../../../support/harness.js';
 import { reply } from '../../../support/scripted-server.js';
 import { pair } from '../support.js';
 
@@ -148,7 +148,7 @@ test('a large body is decoded under backpressure', async () => {
   const bytes = randomBytes(4_000_000);
   const { client } = await pair(encoded('gzip, gzip', gzipSync(gzipSync(bytes))));
   const response = await client.stream('/');
-  await sleep(50);
+  await until(() => response.buffered >= 2 ** 16);
   assert.ok(bytes.equals(await response.readStream()));
 });
 
