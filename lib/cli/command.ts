@@ -23,7 +23,7 @@ interface Flag {
 /** The flags that have a value, in the order typed. */
 export type Given = [name: string, value: string][];
 
-export type Flags = Record<string, Flag>;
+type Flags = Record<string, Flag>;
 
 export type Values<F extends Flags> = {
   [Name in keyof F]?: F[Name] extends { multiple: true }

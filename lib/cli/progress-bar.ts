@@ -6,7 +6,7 @@ import { formatBytes, formatClock } from './format.js';
 const CLEAR_TO_END = '\x1b[K';
 const WIDEST_BAR = 30;
 
-function lineFor(progress: Progress, columns: number): string {
+export function progressLine(progress: Progress): string {
   const { transferred, total, bytesPerSecond, elapsedMs } = progress;
   const rate = `${formatBytes(bytesPerSecond)}/s`;
   const elapsed = `in ${formatClock(elapsedMs / 1000)}`;
@@ -17,7 +17,7 @@ function lineFor(progress: Progress, columns: number): string {
   const sizes = `${formatBytes(transferred)} of ${formatBytes(total)}`;
   const text = `${percent}  ${sizes}  ${rate}  ${share < 1 ? `${left} left` : elapsed}`;
   // Room is kept for the longest text, so that the bar does not change its width.
-  const width = Math.min(WIDEST_BAR, columns - 54);
+  const width = Math.min(WIDEST_BAR, columns() - 54);
   return width < 5 ? text : `[${'#'.repeat(Math.floor(share * width)).padEnd(width, '.')}] ${text}`;
 }
 
@@ -37,19 +37,5 @@ export class StatusLine {
   finish(): void {
     if (this.#isDrawn) process.stderr.write('\n');
     this.#isDrawn = false;
-  }
-}
-
-export class ProgressBar {
-  readonly #line = new StatusLine();
-
-  constructor(private readonly direction: Progress['direction']) {}
-
-  draw(progress: Progress): void {
-    if (progress.direction === this.direction) this.#line.draw(lineFor(progress, columns()));
-  }
-
-  finish(): void {
-    this.#line.finish();
   }
 }

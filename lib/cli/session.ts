@@ -25,7 +25,7 @@ import {
 import { isInline, loadCookies, saveCookies } from './cookies.js';
 import { printable } from './format.js';
 import { OUTPUT_FLAGS, Output } from './output.js';
-import { ProgressBar } from './progress-bar.js';
+import { progressLine, StatusLine } from './progress-bar.js';
 
 export const SESSION_FLAGS = {
   ...OUTPUT_FLAGS,
@@ -71,19 +71,19 @@ type SessionValues = Values<typeof SESSION_FLAGS>;
 
 export class Session {
   readonly output: Output;
-  readonly #bar: ProgressBar | undefined;
+  readonly #bar: StatusLine | undefined;
   #client!: HttpClient;
 
   constructor(
     private readonly url: string,
     private readonly values: SessionValues,
-    direction: Progress['direction'],
+    private readonly direction: Progress['direction'],
     private readonly signal: AbortSignal,
   ) {
     this.output = new Output(values, signal, () => this.#bar?.finish());
     // As in curl, a bar is not drawn through a download that goes to the terminal.
     const mingles = direction === 'receive' && !this.output.file && process.stdout.isTTY;
-    if (process.stderr.isTTY && !values.silent && !mingles) this.#bar = new ProgressBar(direction);
+    if (process.stderr.isTTY && !values.silent && !mingles) this.#bar = new StatusLine();
   }
 
   /** `fields` are sent unless -H names them. Cookies and heads are saved even if `work` fails. */
@@ -161,7 +161,7 @@ export class Session {
       timeoutMs: milliseconds('timeout', values.timeout) ?? deadlineMs ?? 20_000,
       deadlineMs,
       maxRedirects: redirects === '-1' ? Infinity : count('max-redirs', redirects, 0),
-      onProgress: bar && ((progress) => bar.draw(progress)),
+      onProgress: bar && ((now) => now.direction === this.direction && bar.draw(progressLine(now))),
       onHead: (hop) => {
         if (values.verbose) this.#show(hop);
         this.output.onHead(hop);

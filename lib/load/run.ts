@@ -14,7 +14,7 @@ import { newTally, type Tally } from './tally.js';
 
 const PROGRESS_MS = 1000;
 
-export interface RunHooks {
+interface RunHooks {
   signal: AbortSignal | undefined;
   /** Awaited after the warm-up, so that threads can start to measure together. */
   onWarm?(): Promise<unknown>;

@@ -75,7 +75,7 @@ export function bodyOf(content: RequestBody, encoding?: RequestOptions['bodyEnco
   return sourceBody(source, sizeOf(source) === undefined ? undefined : (source as Blob).type);
 }
 
-export function sourceBody(source: Source, type?: string): Body {
+function sourceBody(source: Source, type?: string): Body {
   const reopen = (): AsyncIterable<Uint8Array> => {
     body.release?.();
     const stream = (source as () => AsyncIterable<Uint8Array>)();

@@ -1,7 +1,7 @@
 // One HTTP/1.x connection. It stays in push mode for its life, and feeds one parser.
 //
 //   busy      It attends an exchange.     -> idle: `#carryOn`, after the last response
-//                                         -> retiring: `#retire`, on "close" or a suspect response
+//                                         -> retiring: on "close" or a suspect response
 //   idle      It waits in the pool.       -> busy: `start`
 //                                         -> closed: on keepAliveMs, or any sign from the server
 //   retiring  It takes no more requests.  -> closed: after the attended response
@@ -43,7 +43,7 @@ export class Http1Connection
     this.#network = network;
     this.#parser = new ResponseParser(this, network.parser);
     this.#keepAliveMs = network.keepAliveMs;
-    if (network.version === '1.0') this.#retire();
+    if (network.version === '1.0') this.#isRetiring = true;
   }
 
   get isFresh(): boolean {
@@ -71,7 +71,7 @@ export class Http1Connection
     const isFirst = !this.#wasUsed && this.exchange === undefined;
     exchange.carrier = this;
     exchange.head = this.owner.route.headOf(request);
-    if (request.fields.closes) this.#retire();
+    if (request.fields.closes) this.#isRetiring = true;
     if (this.exchange) {
       this.#behind.push(exchange);
     } else {
@@ -124,7 +124,7 @@ export class Http1Connection
     }
     // A 204 that declares a body may yet send it.
     const isSuspect = status === 204 && (head.chunked || Boolean(head.contentLength));
-    if (!head.keepAlive || upgrade || isSuspect) this.#retire();
+    if (!head.keepAlive || upgrade || isSuspect) this.#isRetiring = true;
     else if (head.hasKeepAlive) this.#takeHint(headers.get('keep-alive') as string);
     const isEmpty = method === 'HEAD' || status === 204 || status === 304 || upgrade;
     this.onAnswer(exchange, {
@@ -166,13 +166,13 @@ export class Http1Connection
     }
     this.#isFeeding = false;
     if (this.#isClosed) return consumed;
-    if (consumed < view.length) this.#retire();
+    if (consumed < view.length) this.#isRetiring = true;
     this.#carryOn();
     return view.length;
   }
 
   protected onLost(cause?: WireError): void {
-    this.#retire();
+    this.#isRetiring = true;
     const { exchange } = this;
     if (exchange === undefined) {
       this.close();
@@ -200,10 +200,6 @@ export class Http1Connection
     this.attend(this.#behind.shift());
     this.setFlowing(true);
     if (!this.#isFeeding) this.#carryOn();
-  }
-
-  #retire(): void {
-    this.#isRetiring = true;
   }
 
   /** Offers the connection to the pool, once it is known that no stray bytes follow. */

@@ -25,10 +25,9 @@ export interface StreamOwner extends Connection {
   readonly maxStreams: number | undefined;
   readonly streamCount: number;
   /** How many responses have begun. */
-  readonly answers: number;
+  answers: number;
   readonly isOpen: boolean;
   readonly isLost: boolean;
-  onAnswer(): void;
   setActive(stream: Http2Stream, isActive: boolean): void;
   /** Finds out whether the server is still there. */
   probe(): void;
@@ -143,7 +142,7 @@ export class Http2Stream extends SocketCarrier {
   #onResponse(status: number, raw: string[]): void {
     const { exchange } = this;
     if (exchange === undefined) return;
-    this.connection.onAnswer();
+    this.connection.answers++;
     const { method, place } = exchange.request;
     const headers = fieldsOf(raw);
     const length = headers.get('content-length');
@@ -194,7 +193,7 @@ export class Http2Stream extends SocketCarrier {
   }
 
   #onHttp1Required(exchange: Exchange): void {
-    this.owner.route.avoidHttp2();
+    this.owner.route.offersHttp2 = false;
     this.connection.close();
     // With the whole session goes any word of which requests the server had acted on.
     if (this.connection.isLost ? exchange.isRepeatable : exchange.canBeSent) {

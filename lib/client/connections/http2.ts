@@ -71,7 +71,7 @@ export class Http2Connection implements Connection, StreamOwner {
       pool.advance();
     });
     session.on('goaway', (code, lastStreamId) => {
-      if (code === HTTP_1_1_REQUIRED) pool.route.avoidHttp2();
+      if (code === HTTP_1_1_REQUIRED) pool.route.offersHttp2 = false;
       this.close();
       // RFC 9113 §6.8: the server has not acted on later streams.
       for (const stream of [...this.#streams]) stream.refuseAbove(lastStreamId);
@@ -141,10 +141,6 @@ export class Http2Connection implements Connection, StreamOwner {
       this.#probeTimer = undefined;
       this.pool.advance();
     });
-  }
-
-  onAnswer(): void {
-    this.answers++;
   }
 
   forget(stream: Http2Stream): void {

@@ -20,6 +20,7 @@ import type { ProxyServer } from './proxy.js';
 export class Route {
   /** The other end, for messages. */
   readonly peer: string;
+  /** Turned off once the server has asked for HTTP/1.1 (RFC 9113 §7). */
   offersHttp2: boolean;
   readonly #proxy: ProxyServer | undefined;
   readonly #isTunnel: boolean;
@@ -40,11 +41,6 @@ export class Route {
     // RFC 9113 §9.2: HTTP/2 needs TLS 1.2.
     const isOldTls = /^TLSv1(\.1)?$/.test(network.tls?.maxVersion ?? '');
     this.offersHttp2 = network.version === '2' && origin.isSecure && !upgrades && !isOldTls;
-  }
-
-  /** The server wants HTTP/1.1 (RFC 9113 §7), so new connections offer nothing else. */
-  avoidHttp2(): void {
-    this.offersHttp2 = false;
   }
 
   /** Whether a proxy reads the requests, and takes their origin from their target. */

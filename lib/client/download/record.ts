@@ -28,7 +28,7 @@ export interface Resource {
   codings?: string;
 }
 
-export type Mark = readonly [length: number, crc: number];
+type Mark = readonly [length: number, crc: number];
 
 export interface Entry {
   resource: Resource;
