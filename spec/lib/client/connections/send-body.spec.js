@@ -1,13 +1,14 @@
 // Sending a body while listening: early answers, 100 Continue, stalls and progress.
 
 import { createReadStream } from 'node:fs';
+import http from 'node:http';
 import { PassThrough } from 'node:stream';
 import { gzipSync } from 'node:zlib';
 import { Form } from 'wirelathe/form';
-import { assert, fails, sleep, suite, until } from '../../../support/harness.js';
+import { assert, fails, linux, sleep, suite, until } from '../../../support/harness.js';
 import { freePort } from '../../../support/programs.js';
-import { reply, stall } from '../../../support/scripted-server.js';
-import { OK, pair, pieces, tempFile } from '../support.js';
+import { listening, reply, stall } from '../../../support/scripted-server.js';
+import { newClient, OK, pair, pieces, tempFile } from '../support.js';
 
 const test = suite('client uploads');
 
@@ -50,6 +51,19 @@ test('a server that agrees early and reads on gets the whole body', async () => 
 test('a server that agrees early and hangs up has still answered', async () => {
   const { client } = await pair((_request, socket) => stall(socket.end(OK)), EARLY);
   assert.equal((await client.postData('/', slowly(50, 20))).text(), 'ok');
+});
+
+test('a server that still reads what the kernel holds is not silent', {
+  needs: [linux],
+}, async () => {
+  const body = Buffer.alloc(1_500_000);
+  const { url } = await listening(
+    http.createServer(async (request, response) => {
+      for await (const chunk of request) await sleep(chunk.length / 1000);
+      response.end('ok');
+    }),
+  );
+  assert.equal((await newClient().postData(url, body, { timeoutMs: 500 })).text(), 'ok');
 });
 
 test('with expectContinue the body waits for 100', async () => {
