@@ -3,6 +3,7 @@
 // It ships as CommonJS alone, since only `require` can load a half inside the call that needs it.
 
 import type { Server } from 'node:net';
+import { keepTicksFast } from './node/ticks.js';
 
 /** What a later Node does is not known, so it serves and fetches by itself. */
 const NEWEST_NODE = 26;
@@ -72,19 +73,15 @@ function loadFetch(): typeof fetch | undefined {
 function register(): void {
   const { bun, deno, node } = process.versions;
   if (bun || deno || Number.parseInt(node, 10) > NEWEST_NODE) {
-    debug('took over nothing: this runtime is not Node 20 to %d', NEWEST_NODE);
+    debug('left everything alone: this runtime is not Node 20 to %d', NEWEST_NODE);
     return;
   }
-  const halves = new Map([
-    ['server', registerServers],
-    ['fetch', registerFetch],
-  ]);
-  for (const word of (process.env.WIRELATHE_REGISTER || 'server,fetch').split(',')) {
-    const name = word.trim().toLowerCase();
-    const half = halves.get(name);
-    halves.delete(name);
-    if (half) half();
-    else process.emitWarning(`WIRELATHE_REGISTER takes "server" or "fetch", not "${word}"`);
+  keepTicksFast();
+  const halves = (process.env.WIRELATHE_REGISTER || 'server,fetch').toLowerCase().split(',');
+  for (const half of new Set(halves.map((word) => word.trim()))) {
+    if (half === 'server') registerServers();
+    else if (half === 'fetch') registerFetch();
+    else process.emitWarning(`WIRELATHE_REGISTER takes "server" or "fetch", not "${half}"`);
   }
 }
 

@@ -16,7 +16,6 @@ const ENTRIES = {
   server: 'dist/lib/server/index.js',
   node: 'dist/lib/node/index.js',
   engine: 'dist/lib/node/server.js',
-  register: 'dist/lib/register.js',
   certs: 'dist/lib/certs/index.js',
   load: 'dist/lib/load/index.js',
   'load-worker': 'dist/lib/cli/load-worker.js',
@@ -60,7 +59,9 @@ function renderChunk(code) {
       .map((target) => `const ${target} = /* @__PURE__ */ process.getBuiltinModule(${id});`)
       .join(' '),
   );
-  return { code: changed, map: null };
+  // A bundler that makes an ES module would leave these without a `require`.
+  const required = /\brequire(?=\('node:)/g;
+  return { code: changed.replace(required, 'process.getBuiltinModule'), map: null };
 }
 
 /**
@@ -75,6 +76,20 @@ async function copyMime(file) {
     context: 'this',
   });
   await build.write({ file, format: 'cjs', exports: 'named', banner: `/*! mime\n${licence}*/` });
+}
+
+/**
+ * One file that shares nothing, since every process under the flag loads it.
+ * @param {string} file
+ * @returns {Promise<void>}
+ */
+async function bundleRegister(file) {
+  const build = await rollup({
+    input: join(root, 'dist/lib/register.js'),
+    external: /^node:/,
+    plugins: [{ name: 'builtins', renderChunk }],
+  });
+  await build.write({ file, format: 'cjs' });
 }
 
 /** @returns {Promise<void>} */
@@ -107,10 +122,11 @@ export async function bundle() {
     minifyInternalExports: false,
   });
   await build.write({ ...layout('js'), sourcemap: true });
-  // For Jest, which cannot require an ES module. Only it should take these files, or a program that
-  // both imports and requires would have each class twice. So in `exports`, Node stops at
-  // `module-sync`, and bundlers pass `node-addons` by.
+  // For Jest, which cannot require an ES module, and for register.cjs, which gives nobody a class.
+  // Nothing else should take these files, or a program that both imports and requires would have each
+  // class twice. So in `exports`, Node stops at `module-sync`, and bundlers pass `node-addons` by.
   await build.write({ ...layout('cjs'), format: 'cjs' });
+  await bundleRegister(join(dir, 'register.cjs'));
   copyFileSync(join(root, 'dist/lib/io/packages.cjs'), packages);
   await copyMime(join(dir, 'layers/mime.cjs'));
 }
