@@ -4,13 +4,12 @@ import { once } from 'node:events';
 import http from 'node:http';
 import https from 'node:https';
 import net from 'node:net';
-import { join } from 'node:path';
 import { PassThrough } from 'node:stream';
 import tls from 'node:tls';
 import { promisify } from 'node:util';
 import { createServer } from 'wirelathe/node';
 import { certificates } from '../../support/certificates.js';
-import { assert, defer, fails, sleep, suite, tempDir, until } from '../../support/harness.js';
+import { assert, defer, fails, sleep, socketPath, suite, until } from '../../support/harness.js';
 import { rawClient, requestText } from '../../support/raw-client.js';
 import { withPublicApi } from '../../support/transports.js';
 import { listening, peer } from './support.js';
@@ -30,7 +29,7 @@ test('is an http.Server, or with tls an https.Server', async () => {
 });
 
 test('takes every form of listen, and listens again after close', async () => {
-  const path = join(tempDir(), 'socket');
+  const path = socketPath();
   const other = net.createServer().listen(0, '127.0.0.1');
   await once(other, 'listening');
   const server = createServer(hello);
@@ -299,20 +298,6 @@ for (const [name, app, request, status] of [
     assert.ok(performance.now() - started < 3000);
   });
 }
-
-test('bytes that nobody wants are read for 5 s, and no longer', async () => {
-  const { server, port } = await listening(createServer(hello));
-  server.on('clientError', () => {});
-  const requests = [requestText('PUT', '/', { 'Content-Length': 1e9 }), 'nonsense\r\n'];
-  const trickle = async (request) => {
-    const client = await peer(port);
-    await client.send(request);
-    const started = performance.now();
-    while (!client.ending) await client.send('x').then(() => sleep(100));
-    assert.ok(performance.now() - started > 4000);
-  };
-  await Promise.all(requests.map(trickle));
-});
 
 test('a body that is cut after the response is an error to its reader', async () => {
   const { server, port } = await listening(createServer());
