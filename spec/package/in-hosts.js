@@ -1,21 +1,16 @@
-// Part of `npm run test:package`: the installed package inside bundlers, test runners and nock.
-// hosts/ is an application that has them all, and an old mime of its own.
+// Part of `npm run test:package`: the installed package inside bundlers, test runners, nock and
+// frameworks. hosts/ is an application that has them all, and an old mime of its own.
 
-import { cpSync, existsSync, mkdtempSync, readdirSync, rmSync } from 'node:fs';
+import { cpSync, mkdtempSync, readdirSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { root } from '../../scripts/run.js';
+import { runtime } from '../../scripts/runtimes.js';
 import { assert, suite, tempDir } from '../support/harness.js';
 import { npm, pack, succeeds } from './npm.js';
+import { APPLICATIONS } from './under-flag.js';
 
 const test = suite('in hosts', { timeoutMs: 600_000 });
-const newest = join(root, 'bench/rivals/node-newest/bin/node');
-const NODES = {
-  'this Node': { path: process.execPath },
-  'the newest Node': existsSync(newest)
-    ? { path: newest }
-    : { missing: 'needs bench/rivals/node-newest (see docs/testing.md)' },
-};
+const NODES = { 'this Node': { path: process.execPath }, 'the newest Node': runtime('newest') };
 
 const app = mkdtempSync(join(tmpdir(), 'wirelathe-'));
 process.on('exit', () => rmSync(app, { recursive: true, force: true }));
@@ -28,9 +23,13 @@ async function install() {
   await npm(app, 'install', '--ignore-scripts', '--no-save', await pack(app));
 }
 
-async function inApp(node, ...args) {
+function ready() {
   installed ??= install();
-  await installed;
+  return installed;
+}
+
+async function inApp(node, ...args) {
+  await ready();
   return succeeds(app, node, ...args);
 }
 
@@ -71,6 +70,10 @@ for (const [where, node] of Object.entries(NODES)) {
       assert.equal(await inApp(node.path, 'with-nock.js', order), 'ok\n');
     }
   });
+}
+
+for (const [name, check] of Object.entries(APPLICATIONS)) {
+  test(`${name} runs unchanged under wirelathe/register`, () => ready().then(() => check(app)));
 }
 
 test.run();

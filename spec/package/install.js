@@ -6,12 +6,20 @@ import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { bin, root } from '../../scripts/run.js';
 import { assert, suite, tempDir } from '../support/harness.js';
+import { run } from '../support/programs.js';
 import { manifest, npm, pack, succeeds } from './npm.js';
 
 const test = suite('installed', { timeoutMs: 900_000 });
 const names = Object.keys(manifest.exports)
-  .filter((path) => !path.endsWith('.json'))
+  .filter((path) => !path.endsWith('.json') && path !== './register')
   .map((path) => `wirelathe${path.slice(1)}`);
+
+const UNCHANGED = `
+  import { createServer } from 'node:http';
+  const server = createServer((_req, res) => res.end('hello')).listen(0, '127.0.0.1', async () => {
+    console.log(await (await fetch('http://127.0.0.1:' + server.address().port)).text());
+    server.close();
+  });`;
 
 async function install(source, ...flags) {
   const folder = tempDir();
@@ -26,6 +34,13 @@ async function use(folder) {
   const command = join(folder, 'node_modules/.bin/wirelathe');
   assert.equal(await succeeds(folder, command, '--version'), `${manifest.version}\n`);
   assert.equal(await node('probe.js'), 'ok\n');
+  cpSync(new URL('hosts/apps/witness.cjs', import.meta.url), join(folder, 'witness.cjs'));
+  writeFileSync(join(folder, 'app.js'), UNCHANGED);
+  for (const flag of ['--import', '--require']) {
+    const args = ['--require', './witness.cjs', flag, 'wirelathe/register', 'app.js'];
+    const { stdout, stderr } = await run(process.execPath, args, { cwd: folder });
+    assert.deepEqual([stdout, stderr], ['hello\n', 'Wirelathe served GET\n']);
+  }
 
   const lists = await Promise.all(names.map(async (name) => Object.keys(await import(name))));
   const forms = {
@@ -35,6 +50,7 @@ async function use(folder) {
   for (const [extension, form] of Object.entries(forms)) {
     const lines = [
       ...names.map(form),
+      form('wirelathe/register', 'Register'),
       `console.log(JSON.stringify([${names.map((_, n) => `Object.keys(m${n})`)}]));`,
       // The check fails if the types are missing, and also if they are `any`.
       '// @ts-expect-error',
