@@ -1,27 +1,29 @@
 // Runs spec files, each in a process of its own, and adds up uvu's counts.
-// Usage: node scripts/specs.js [--quick | --windows] [part of a path]... | --package
+// Usage: node scripts/specs.js [--quick | --windows] [part of a path]... | --package | --bun-deno
 
 import { execFile } from 'node:child_process';
 import { readdirSync, writeFileSync } from 'node:fs';
-import { availableParallelism } from 'node:os';
 import { join } from 'node:path';
 import { parseArgs } from 'node:util';
 import { UNDER_WINE } from '../spec/support/windows.js';
 import { root } from './run.js';
+import { schedule } from './schedule.js';
 
 const QUICK = /^spec\/(parser|lib\/(io|socket|http|client|server|node))\//;
+/** By their flag, the tests that `npm test` leaves out because they need a registry. */
+const APART = {
+  package: ['spec/package/install.js', 'spec/package/in-hosts.js'],
+  'bun-deno': ['spec/runtimes/bun-deno.js'],
+};
 
 const flag = { type: 'boolean' };
 const { values: flags, positionals: filters } = parseArgs({
-  options: { quick: flag, windows: flag, package: flag },
+  options: { quick: flag, windows: flag, package: flag, 'bun-deno': flag },
   allowPositionals: true,
 });
 // The package tests wait for the registry, and run one at a time because each rebuilds dist/.
 const FILE_TIMEOUT_MS = flags.package ? 1_200_000 : 400_000;
-// Most specs wait for about as long as they work, so the cores are shared.
-const AT_ONCE = flags.package
-  ? 1
-  : Number(process.env.SPEC_AT_ONCE) || Math.min(availableParallelism() + 1, 8);
+const AT_ONCE = flags.package ? 1 : Number(process.env.SPEC_AT_ONCE) || undefined;
 const specs = readdirSync(join(root, 'spec'), { recursive: true, encoding: 'utf8' })
   .map((name) => `spec/${name.replaceAll('\\', '/')}`)
   .filter((file) => file.endsWith('.spec.js') && !file.includes('/node_modules/'))
@@ -29,7 +31,7 @@ const specs = readdirSync(join(root, 'spec'), { recursive: true, encoding: 'utf8
   .filter((file) => !flags.windows || UNDER_WINE.test(file))
   .filter((file) => filters.length === 0 || filters.some((part) => file.includes(part)))
   .sort();
-const files = flags.package ? ['spec/package/install.js', 'spec/package/in-hosts.js'] : specs;
+const files = APART[Object.keys(APART).find((name) => flags[name])] ?? specs;
 const totals = { passed: 0, failed: files.length === 0 ? 1 : 0, skipped: 0 };
 /** The skipped tests that spec/support/windows.js accounts for. */
 let leftOut = 0;
@@ -57,20 +59,21 @@ function record(file, error, output, seconds) {
     for (const line of new Set(output.match(/^(SKIP|LEFT OUT) .*/gm))) console.log(`     ${line}`);
 }
 
-/** @returns {Promise<void>} */
-async function work() {
+/**
+ * @param {string} file
+ * @returns {Promise<void>}
+ */
+async function runFile(file) {
   const env = { ...process.env, FORCE_COLOR: undefined };
   const options = { cwd: root, env, timeout: FILE_TIMEOUT_MS, maxBuffer: 2 ** 26 };
-  for (let file = files.shift(); file; file = files.shift()) {
-    const started = performance.now();
-    const [error, output] = await new Promise((resolve) => {
-      execFile(process.execPath, [file], options, (error, out, err) => resolve([error, out + err]));
-    });
-    record(file, error, output, (performance.now() - started) / 1000);
-  }
+  const started = performance.now();
+  const [error, output] = await new Promise((resolve) => {
+    execFile(process.execPath, [file], options, (error, out, err) => resolve([error, out + err]));
+  });
+  record(file, error, output, (performance.now() - started) / 1000);
 }
 
-await Promise.all(Array.from({ length: AT_ONCE }, work));
+await schedule(files, runFile, AT_ONCE);
 const forbiddenSkips = totals.skipped > leftOut && process.env.SPEC_NO_SKIPS === '1';
 if (forbiddenSkips) console.log('This run allows no test that says SKIP.');
 const line = `${totals.passed} passed, ${totals.failed} failed, ${totals.skipped} skipped`;
