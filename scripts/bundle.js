@@ -16,6 +16,7 @@ const ENTRIES = {
   server: 'dist/lib/server/index.js',
   node: 'dist/lib/node/index.js',
   engine: 'dist/lib/node/server.js',
+  fetch: 'dist/lib/fetch/index.js',
   certs: 'dist/lib/certs/index.js',
   load: 'dist/lib/load/index.js',
   'load-worker': 'dist/lib/cli/load-worker.js',
@@ -31,7 +32,7 @@ function layerOf(file) {
   const path = relative(join(root, 'dist'), file).replaceAll('\\', '/');
   if (path.endsWith('index.js')) return undefined;
   const [, layer] =
-    /^(?:lib\/)?(parser|io|socket|http|client|server|node|load|certs)\//.exec(path) ?? [];
+    /^(?:lib\/)?(parser|io|socket|http|client|server|node|fetch|load|certs)\//.exec(path) ?? [];
   return layer === 'io' ? 'socket' : layer;
 }
 

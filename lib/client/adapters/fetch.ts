@@ -2,17 +2,33 @@
 // Node loads Request, Response and Headers on first use, so only calls touch them.
 
 import { invalidArgument, WireError } from '../../../parser/errors.js';
+import { describe, type Head, Payload, responseMaker } from '../../http/web/fetched-response.js';
+import { Incoming, type Supply } from '../../http/web/incoming.js';
+import { findUndici } from '../../http/web/undici.js';
+import { Timer } from '../../io/loop/clock.js';
+import { soon } from '../../io/loop/loop.js';
+import { ignore, timeoutError } from '../../io/loop/wait.js';
 import type { Agent } from '../agent.js';
-import { NO_OPTIONS } from '../call/defaults.js';
-import type { ClientOptions, RequestOptions } from '../options.js';
+import type { Call } from '../call/call.js';
+import type { Answer, BodySink } from '../call/chain.js';
+import { NO_OPTIONS, type Preset } from '../call/defaults.js';
+import { hrefOf } from '../call/url.js';
+import type { ClientOptions } from '../options.js';
 import { isRedirect } from '../policies/redirects.js';
-import type { StreamedResponse } from '../response/streamed.js';
+import { tooLarge } from '../response/whole.js';
+import { type Asked, askedOf } from './fetch-request.js';
 
-/** A body of a fixed size up to this is read first, so that it has a length and can be repeated. */
-const GATHER_BYTES = 16 * 1024 * 1024;
-const CHUNK_BYTES = 1024 * 1024;
-/** As in Node's fetch. Libraries that take a `fetch` count on it for slow answers. */
-const TIMEOUT_MS = 300_000;
+/** As in Node's fetch. Libraries that take a `fetch` count on these. */
+const LIKE_NODE = { maxConnections: Infinity, forgetsCredentials: true };
+const TIMED: Preset = { isStreamed: true, settings: LIKE_NODE };
+const UNTIMED: Preset = {
+  isStreamed: true,
+  settings: { ...LIKE_NODE, timeoutMs: 300_000, connectTimeoutMs: 10_000 },
+};
+
+function failure({ signal }: Asked, cause: unknown): unknown {
+  return signal?.aborted ? signal.reason : new TypeError('fetch failed', { cause });
+}
 
 /** Rejects as the standard says: with the signal's reason, or with a TypeError. */
 export async function fetchWith(
@@ -20,132 +36,128 @@ export async function fetchWith(
   input: string | URL | Request,
   init: RequestInit | undefined,
 ): Promise<Response> {
-  const { baseUrl } = agent.locator;
-  const request = new Request(
-    typeof input === 'string' && baseUrl ? new URL(input, baseUrl) : input,
-    init,
-  );
-  // A Request's signal follows the caller's only while the Request lives, so both are held here.
-  const requests = [request, input];
-  const failure = (cause: unknown): unknown => {
-    const { signal } = requests[0] as Request;
-    return signal.aborted ? signal.reason : new TypeError('fetch failed', { cause });
-  };
+  const asked = askedOf(input, init, agent.locator.baseUrl);
   const settings = agent.defaults.settings(NO_OPTIONS);
   let hops = 0;
   try {
-    if (request.integrity) throw invalidArgument('integrity is not supported');
+    if (asked.refused) throw invalidArgument(`${asked.refused} is not supported`);
     // Bun's fetch takes these two, and ignoring them would send the request another way.
     const { proxy, tls } = Object(init);
     const options: ClientOptions = {
       proxy,
       tls,
-      method: request.method,
-      headers: request.headers,
-      body: await contentOf(request, init),
+      method: asked.method,
+      headers: asked.headers,
+      body: asked.body && (await asked.body()),
       bodyEncoding: 'none',
-      timeoutMs: settings.hasTimeout ? undefined : TIMEOUT_MS,
-      signal: request.signal,
-      followRedirects: request.redirect === 'follow',
-      noCache: /^(no-store|no-cache|reload)$/.test(request.cache) || undefined,
+      signal: asked.signal,
+      followRedirects: asked.redirect === 'follow',
+      noCache: /^(no-store|no-cache|reload)$/.test(asked.cache) || undefined,
       onHead(hop) {
         hops++;
         settings.onHead?.(hop);
-        if (request.redirect !== 'error' || !isRedirect(hop.status)) return;
-        throw new WireError(
-          'REDIRECT',
-          `${new URL(hop.url).host} redirected, and redirect is 'error'`,
-        );
+        if (asked.redirect !== 'error' || !isRedirect(hop.status)) return;
+        const { host } = new URL(hop.url);
+        throw new WireError('REDIRECT', `${host} redirected, and redirect is 'error'`);
       },
     };
-    const response = await agent.stream(request.url, options);
-    return responseOf(response, request.method, hops > 1, failure);
+    return await new Promise((resolve, reject) => {
+      const preset = settings.hasTimeout ? TIMED : UNTIMED;
+      const request = agent.prepare(asked.url, options, preset, reject);
+      agent.send(request, (answer) => {
+        const body = new Receiving(asked, request.call, answer);
+        resolve(responseOf(answer, hops > 1, asked.method, body.incoming));
+        // These hold the Response, which must be collected if the caller drops it.
+        resolve = reject = ignore;
+        return body;
+      });
+    });
   } catch (error) {
-    throw failure(error);
+    throw failure(asked, error);
   }
 }
 
-async function contentOf(request: Request, init?: RequestInit): Promise<RequestOptions['body']> {
-  if (request.body === null) return undefined;
-  if (init?.body instanceof Blob) return init.body;
-  let fixed: Request;
-  try {
-    // The one way to ask whether a body is the caller's own stream: then this mode is refused.
-    fixed = new Request(request, { method: 'POST', mode: 'no-cors' });
-  } catch {
-    return request.body;
-  }
-  const stream = fixed.body as ReadableStream<Uint8Array>;
-  const start: Uint8Array[] = [];
-  let length = 0;
-  for await (const chunk of stream.values({ preventCancel: true })) {
-    start.push(chunk);
-    length += chunk.length;
-    if (length > GATHER_BYTES) return joined(start, stream);
-  }
-  return Buffer.concat(start);
-}
-
-async function* joined(start: Uint8Array[], rest: AsyncIterable<Uint8Array>) {
-  yield* start.splice(0);
-  yield* rest;
-}
-
-function responseOf(
-  source: StreamedResponse,
-  method: string,
-  redirected: boolean,
-  failure: (cause: unknown) => unknown,
-): Response {
-  const { status, url } = source;
+function responseOf(answer: Answer, redirected: boolean, method: string, body: Incoming): Response {
+  const { status, headers } = answer;
   const hasBody = method !== 'HEAD' && ![101, 204, 205, 304].includes(status);
-  // Response takes neither a status outside this range nor control characters in a reason.
-  const isOrdinary = status >= 200 && status <= 599;
-  const response = new Response(hasBody ? streamOf(source, failure) : null, {
-    status: isOrdinary ? status : 500,
-    statusText: source.reason.replace(/[^\t -~\x80-\xff]/g, ' '),
-    headers: [...source.headers],
-  });
-  if (status === 205) source.close();
+  const payload = hasBody ? new Payload(body) : null;
+  soon(() => (payload ? body.cancelWith(payload) : body.cancel()));
+  const url = hrefOf(answer.place);
   // Whoever passes a fetched Response on takes its body for decoded, whatever its fields say.
-  const type = source.isEncoded ? 'default' : 'basic';
+  const type = answer.codings === undefined ? 'basic' : 'default';
+  // Response takes neither control characters in a reason nor a status outside the range below.
+  const statusText = answer.reason.replace(/[^\t -~\x80-\xff]/g, ' ');
+  const head: Head = {
+    type,
+    url,
+    redirected,
+    status,
+    statusText,
+    fields: headers,
+    isFrozen: false,
+  };
+  const undici = findUndici();
+  if (typeof undici !== 'string') return responseMaker(undici)(head, payload);
+  const init = { status: status >= 200 && status <= 599 ? status : 500, statusText };
+  const response = new Response(payload?.stream, { ...init, headers: [...headers] });
   return describe(response, { url, redirected, status, type });
 }
 
-/** The constructor cannot set these, and `clone` would lose them. */
-function describe(response: Response, facts: Partial<Response>): Response {
-  const clone = (): Response => describe(Response.prototype.clone.call(response), facts);
-  for (const [name, value] of Object.entries({ ...facts, clone })) {
-    Object.defineProperty(response, name, {
-      value,
-      configurable: true,
-      writable: name === 'clone',
-    });
+/** Passes a body on, and times the reads that wait for it. */
+class Receiving implements BodySink, Supply {
+  readonly incoming = new Incoming(this);
+  readonly cancelsOnAbort = false;
+  readonly signal: AbortSignal | undefined;
+  readonly #timer = new Timer(this);
+  readonly #limit: number;
+  #length = 0;
+
+  constructor(
+    asked: Asked,
+    private readonly call: Call,
+    private readonly answer: Answer,
+  ) {
+    this.signal = asked.signal;
+    this.#limit = call.settings.maxBodyBytes ?? Infinity;
+    if ((answer.size ?? 0) > this.#limit) throw tooLarge(answer, this.#limit);
+    // What arrived before a fault is still delivered, but not once the caller has called it off.
+    call.onFailure = (error) =>
+      this.incoming.fail(failure(asked, error), error.code !== 'CANCELED');
   }
-  return response;
-}
 
-/** A body that is dropped unread would hold its connection for ever. */
-const abandoned = new FinalizationRegistry<StreamedResponse>((source) => source.close());
+  write(view: Buffer): void {
+    this.#length += view.length;
+    if (this.#length > this.#limit) throw tooLarge(this.answer, this.#limit);
+    this.incoming.push(view);
+  }
 
-function streamOf(source: StreamedResponse, failure: (cause: unknown) => unknown): ReadableStream {
-  const stream = new ReadableStream(
-    {
-      async pull(controller) {
-        try {
-          const chunk = await source.read(CHUNK_BYTES);
-          // A copy, since consumers may keep, transfer or inspect the memory behind a chunk.
-          if (chunk) controller.enqueue(new Uint8Array(chunk));
-          else controller.close();
-        } catch (error) {
-          source.close();
-          throw failure(error);
-        }
-      },
-      cancel: () => source.close(),
-    },
-    { highWaterMark: 0 },
-  );
-  abandoned.register(stream, source);
-  return stream;
+  end(): void {
+    this.call.finish();
+    this.incoming.end();
+  }
+
+  fail(error: WireError): void {
+    this.call.fail(error);
+  }
+
+  setFlowing(flowing: boolean): void {
+    this.answer.flow.setFlowing(flowing);
+  }
+
+  setWaiting(isWaiting: boolean): void {
+    const { timeoutMs } = this.call.settings;
+    if (isWaiting && timeoutMs !== Infinity) this.#timer.startSilence(timeoutMs);
+    else this.#timer.stop();
+  }
+
+  onTimeout(): void {
+    this.fail(timeoutError(this.call.doing(), this.call.settings.timeoutMs));
+  }
+
+  cancel(): void {
+    this.#timer.stop();
+    this.fail(
+      new WireError('CLOSED', `The response from ${this.answer.place.origin.peer} is closed`),
+    );
+  }
 }

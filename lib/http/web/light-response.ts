@@ -32,7 +32,7 @@ export let takeWhole: (response: unknown) => Whole | undefined;
 export let passForResponse: (real: typeof Response) => void;
 
 /** The fields of `init`, or undefined if it takes a real Headers to tell what they are. */
-function plainPairs(init: ResponseInit['headers']): Pairs | undefined {
+export function plainPairs(init: ResponseInit['headers']): Pairs | undefined {
   if (init === undefined) return [];
   if (init instanceof Headers) return [...init];
   if (init === null || Object.getPrototypeOf(init) !== Object.prototype) return undefined;

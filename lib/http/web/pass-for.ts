@@ -1,7 +1,7 @@
 // Makes a light class pass for one of Node's web classes, which are costly to construct.
 
 /** How each of these methods reads a body that is all there (Fetch Standard §5.3). */
-const READERS: Record<PropertyKey, ((bytes: Buffer) => unknown) | undefined> = {
+export const READERS: Record<string, (bytes: Buffer) => unknown> = {
   text: textOf,
   json: (bytes) => JSON.parse(textOf(bytes)),
   // Copies, since a small Buffer shares its memory with others.
@@ -29,7 +29,7 @@ export function passFor<T extends object>(
   for (const key of Reflect.ownKeys(real.prototype)) {
     const member = Object.getOwnPropertyDescriptor(real.prototype, key) as PropertyDescriptor;
     const { get, value, enumerable } = member;
-    const read = Object.hasOwn(READERS, key) ? READERS[key] : undefined;
+    const read = Object.hasOwn(READERS, key) ? READERS[key as string] : undefined;
     if (Object.hasOwn(light.prototype, key)) {
       Object.defineProperty(light.prototype, key, { enumerable });
       continue;

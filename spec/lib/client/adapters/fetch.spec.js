@@ -63,14 +63,18 @@ test('bodies of a fixed size have a length, also inside a Request, and can be se
   }
 });
 
-test('a very large body inside a Request is streamed', async () => {
-  const { server, client } = await pair();
-  const body = new Blob(Array(18).fill(Buffer.alloc(2 ** 20)));
-  await client.fetch(new Request(server.url, { method: 'PUT', body }));
-  const [request] = server.requests;
+test('a 20 MB body is sent with its length, and again after a 307', async () => {
+  const { server, client } = await pair(({ target }) =>
+    target === '/' ? reply(307, '', 'Location: /b') : OK,
+  );
+  const bytes = Buffer.alloc(20e6, 'ab');
+  const init = (body) => ({ method: 'PUT', body });
+  await client.fetch('/', init(bytes));
+  await client.fetch(new Request(server.url, init(bytes)));
+  await client.fetch(new Request(server.url, init(new Blob([bytes]))));
   assert.deepEqual(
-    [request.body.length, request.headers['transfer-encoding']],
-    [body.size, 'chunked'],
+    server.requests.map(({ headers, body }) => [headers['content-length'], body.equals(bytes)]),
+    Array(6).fill(['20000000', true]),
   );
 });
 

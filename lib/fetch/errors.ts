@@ -1,0 +1,73 @@
+// Turns the client's errors into those that Node's fetch gives as a `cause`.
+
+import { isIPv6 } from 'node:net';
+import { ParseError, type WireError } from '../../parser/errors.js';
+import type { Answer } from '../client/call/chain.js';
+import type { Undici } from '../http/web/undici.js';
+import type { Socket } from '../socket/socket.js';
+
+/** What llhttp calls each fault. */
+const PARSER_CODES: Record<string, string> = {
+  INVALID_VERSION: 'INVALID_CONSTANT',
+  INVALID_LINE_ENDING: 'CR_EXPECTED',
+  INVALID_FIELD_NAME: 'INVALID_HEADER_TOKEN',
+  INVALID_FIELD_VALUE: 'INVALID_HEADER_TOKEN',
+  INVALID_CHUNK: 'STRICT',
+  UNEXPECTED_EOF: 'INVALID_EOF_STATE',
+};
+
+export function socketError(
+  { errors }: Undici,
+  message: string,
+  socket: Socket | undefined,
+): Error {
+  const info = socket && {
+    localAddress: socket.local.address,
+    localPort: socket.local.port,
+    remoteAddress: socket.remote.address,
+    remotePort: socket.remote.port,
+    remoteFamily: isIPv6(socket.remote.address) ? 'IPv6' : 'IPv4',
+    timeout: undefined,
+    bytesWritten: socket.bytesWritten,
+    bytesRead: socket.bytesRead,
+  };
+  return new errors.SocketError(message, info);
+}
+
+/** Whether the server has said that it will close the connection after this response. */
+function isLast({ version, headers, size }: Answer): boolean {
+  const connection = headers.get('connection') ?? '';
+  if (size === undefined && !headers.has('transfer-encoding')) return true;
+  return version === '1.0' ? !/keep-alive/i.test(connection) : /close/i.test(connection);
+}
+
+/** Undefined where Node takes what has arrived of the body for all of it. */
+export function causeOf(
+  undici: Undici,
+  error: WireError,
+  answer: Answer | undefined,
+  socket: Socket | undefined,
+): unknown {
+  const { errors, major } = undici;
+  const { code, cause } = error;
+  const isCut =
+    code === 'UNEXPECTED_EOF' || (cause as WireError)?.code === ('ECONNRESET' as string);
+  if (isCut && answer && isLast(answer)) {
+    if (answer.size !== undefined) return new errors.ResponseContentLengthMismatchError();
+    if (major < 8 || !answer.headers.has('transfer-encoding')) return undefined;
+    return parserError(undici, 'UNEXPECTED_EOF', error);
+  }
+  if (code === 'UNEXPECTED_EOF') return socketError(undici, 'other side closed', socket);
+  if (cause !== undefined) return cause;
+  if (code === 'TIMEOUT') return new errors[answer ? 'BodyTimeoutError' : 'HeadersTimeoutError']();
+  if (code === 'PROTOCOL') return socketError(undici, 'bad upgrade', socket);
+  if (code === 'LENGTH_MISMATCH') return new errors.RequestContentLengthMismatchError();
+  if (code === 'LIMIT_EXCEEDED') return new errors.HeadersOverflowError();
+  if (error instanceof ParseError) return parserError(undici, code, error);
+  return socketError(undici, 'closed', socket);
+}
+
+function parserError({ errors }: Undici, code: string, { message }: Error): Error {
+  const text = `Response does not match the HTTP/1.1 protocol (${message})`;
+  return new errors.HTTPParserError(text, PARSER_CODES[code] ?? code);
+}
