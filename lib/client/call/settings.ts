@@ -27,6 +27,10 @@ export interface Settings {
   readonly maxConnections?: number;
   /** Credentials stay behind once a redirect has left their origin, even if another leads back. */
   readonly forgetsCredentials?: boolean;
+  /** In place of `keepAliveMs`, as the most that a server's Keep-Alive field is granted. */
+  readonly maxKeepAliveMs?: number;
+  /** The rest of an upload is dropped once the response is complete, even after a 2xx. */
+  readonly endsWithResponse?: boolean;
 }
 
 export const DEFAULT_SETTINGS: Settings = {

@@ -75,7 +75,7 @@ export class Exchange implements Flow {
     return this.carrier?.doing() ?? `reading the response from ${this.request.place.origin.peer}`;
   }
 
-  onInterim(most: number): void {
+  onInterim(most: number, _status: number): void {
     if (++this.interimCount <= most) return;
     const message = `More than ${most} interim responses (maxInterimResponses)`;
     this.abort(new WireError('LIMIT_EXCEEDED', `${message} while ${this.doing()}`));

@@ -135,7 +135,7 @@ export class Http1Connection
     // A 204 that declares a body may yet send it.
     const isSuspect = status === 204 && (head.chunked || Boolean(head.contentLength));
     if (!head.keepAlive || upgrade || isSuspect) this.#isRetiring = true;
-    else if (head.hasKeepAlive) this.#takeHint(headers.get('keep-alive') as string);
+    else if (head.hasKeepAlive) this.#takeHint(headers.get('keep-alive') as string, exchange);
     const isEmpty = method === 'HEAD' || status === 204 || status === 304 || upgrade;
     this.onAnswer(exchange, {
       status,
@@ -239,12 +239,13 @@ export class Http1Connection
     exchange.abort(new WireError('UNEXPECTED_EOF', message));
   }
 
-  #takeHint(keepAlive: string): void {
+  #takeHint(keepAlive: string, { request }: Exchange): void {
     const seconds = /\btimeout\s*=\s*"?(\d+)/i.exec(keepAlive)?.[1];
     if (seconds === undefined) return;
     const hintMs = Number(seconds) * 1000;
     const safeMs = Math.max(hintMs - KEEP_ALIVE_MARGIN_MS, hintMs / 2);
-    this.#keepAliveMs = Math.min(safeMs, this.#network.keepAliveMs);
+    const { maxKeepAliveMs = this.#network.keepAliveMs } = request.call.settings;
+    this.#keepAliveMs = Math.min(safeMs, maxKeepAliveMs);
   }
 
   /** The parser's error, with the peer and the phase. */

@@ -51,7 +51,8 @@ export abstract class SocketCarrier implements Carrier {
   protected exchange: Exchange | undefined;
   #upload: Upload = 'sent';
   #isFlowing = true;
-  #isSuccess = false;
+  /** Whether an upload goes on once its response is complete. */
+  #outlastsResponse = false;
   /** Those of a response that is complete while its upload is late. */
   #trailers = NO_FIELDS;
   /** As of the last `#enter`, to tell whether a late upload still moves. */
@@ -124,20 +125,21 @@ export abstract class SocketCarrier implements Carrier {
   }
 
   protected onInterim(exchange: Exchange, status: number): void {
-    exchange.onInterim(this.owner.route.network.maxInterimResponses);
+    exchange.onInterim(this.owner.route.network.maxInterimResponses, status);
     if (status === 100 && this.#upload === 'held' && !exchange.isAborted) this.#send(exchange);
   }
 
   protected onAnswer(exchange: Exchange, answer: Answer): void {
     if (this.#upload === 'held') this.#enter('stopped');
-    this.#isSuccess = answer.status < 300;
+    this.#outlastsResponse =
+      answer.status < 300 && !exchange.request.call.settings.endsWithResponse;
     exchange.onAnswer(answer);
   }
 
   /** All of the response has arrived. A server that has agreed early still gets the whole body. */
   protected onComplete(trailers: Fields): void {
     this.#trailers = trailers;
-    if (this.#upload === 'sending' && this.#isSuccess) this.#enter('late');
+    if (this.#upload === 'sending' && this.#outlastsResponse) this.#enter('late');
     else this.#finish();
   }
 
