@@ -12,6 +12,8 @@ const REGISTERED = Symbol.for('wirelathe.registered');
 const NODE_FETCH = Symbol.for('wirelathe.nodeFetch');
 
 const debug = process.getBuiltinModule('node:util').debuglog('wirelathe');
+/** Kept, since a program that reloads its code may empty `require.cache`. */
+let engine: typeof import('./node/server.js') | undefined;
 let isOffering = false;
 
 /** Node's constructors set `timeout` once a server has its listeners, whoever calls them and how. */
@@ -37,7 +39,8 @@ function offer(server: Server): void {
   if (isOffering) return;
   isOffering = true;
   try {
-    (require('./engine.cjs') as typeof import('./node/server.js')).takeOver(server);
+    engine ??= require('./engine.cjs') as NonNullable<typeof engine>;
+    engine.takeOver(server);
   } catch (error) {
     debug('left a server to Node: %s', (error as Error).message);
   } finally {
@@ -70,10 +73,17 @@ function loadFetch(): typeof fetch | undefined {
   }
 }
 
-function register(): void {
+/** As `engines` in package.json, up to the newest Node that we know. */
+function isKnownNode(): boolean {
   const { bun, deno, node } = process.versions;
-  if (bun || deno || Number.parseInt(node, 10) > NEWEST_NODE) {
-    debug('left everything alone: this runtime is not Node 20 to %d', NEWEST_NODE);
+  const [major = 0, minor = 0] = node.split('.').map(Number);
+  if (bun || deno || major > NEWEST_NODE) return false;
+  return major > 22 || (major === 22 && minor >= 12) || (major === 20 && minor >= 19);
+}
+
+function register(): void {
+  if (!isKnownNode()) {
+    debug('left everything alone: this is not Node 20.19, or 22.12 to %d', NEWEST_NODE);
     return;
   }
   keepTicksFast();

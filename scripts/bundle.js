@@ -90,7 +90,8 @@ async function bundleRegister(file) {
     external: /^node:/,
     plugins: [{ name: 'builtins', renderChunk }],
   });
-  await build.write({ file, format: 'cjs' });
+  // NODE_OPTIONS reaches every Node that a program starts, also one from before 20.16.
+  await build.write({ file, format: 'cjs', intro: 'if (process.getBuiltinModule) {', outro: '}' });
 }
 
 /** @returns {Promise<void>} */

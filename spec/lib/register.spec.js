@@ -256,12 +256,48 @@ test('a runtime that we do not know keeps its server and its fetch', async () =>
     await tools.served(tools.http.createServer(tools.who)),
     /undici/.test(fetch),
   ];
-  for (const [name, value] of Object.entries({ node: '99.0.0', bun: '1.5.0' })) {
+  for (const runtime of ['node 99.0.0', 'node 22.11.0', 'node 20.18.3', 'bun 1.5.0']) {
+    const [name, value] = runtime.split(' ');
     const claim = `Object.defineProperty(process.versions, '${name}', { value: '${value}' })`;
     const { result, log } = await inNode(work, { flags: [...preload(claim), ...FLAG] });
     assert.deepEqual(result, ['Node', true]);
     assert.match(log, /^left everything alone: /);
   }
+});
+
+test('a Node too old to ask for its modules starts as ever', async () => {
+  const flags = [...preload('delete process.getBuiltinModule'), ...FLAG];
+  const args = [...flags, '-p', '/undici/.test(fetch)'];
+  const { stdout, stderr } = await run(process.execPath, args, { cwd: root });
+  assert.deepEqual([stdout, stderr], ['true\n', '']);
+});
+
+test("serves under Node's stricter flags", async () => {
+  const has = (flag) => process.allowedNodeEnvironmentFlags.has(flag);
+  const permission = has('--permission') ? '--permission' : '--experimental-permission';
+  const runs = [
+    ['--jitless'],
+    ['--frozen-intrinsics', '--disallow-code-generation-from-strings', '--disable-proto=throw'],
+    ['--no-experimental-require-module', '--pending-deprecation', '--throw-deprecation'],
+    [permission, '--allow-fs-read=*', ...['--allow-net'].filter(has)],
+  ].map(async (flags) => (await inNode(serveOne, { flags: [...flags, ...FLAG] })).result);
+  assert.deepEqual(await Promise.all(runs), Array(4).fill('ours'));
+});
+
+test('the engine loads once, and under fake timers its timeouts still fire', async () => {
+  const work = async ({ http, net, open, served, who }) => {
+    const { cache } = (await import('node:module')).createRequire(import.meta.url);
+    (await import('node:test')).mock.timers.enable();
+    const server = await open(http.createServer({ keepAliveTimeout: 1 }, who));
+    server.keepAliveTimeoutBuffer = 0;
+    const socket = net.connect(server.address().port, '127.0.0.1');
+    socket.write('GET / HTTP/1.1\r\nHost: a\r\n\r\n');
+    const first = (await socket.toArray()).join('').slice(-4);
+    server.close();
+    for (const file of Object.keys(cache)) delete cache[file];
+    return [first, await served(http.createServer(who)), Object.keys(cache)];
+  };
+  assert.deepEqual((await inNode(work)).result, ['ours', 'ours', []]);
 });
 
 test('without a private member Node serves, and the explicit imports name it', async () => {
