@@ -8,8 +8,9 @@ import { keepTicksFast } from './node/ticks.js';
 /** What a later Node does is not known, so it serves and fetches by itself. */
 const NEWEST_NODE = 26;
 const REGISTERED = Symbol.for('wirelathe.registered');
-/** Where wirelathe/fetch finds Node's own. */
+/** Where wirelathe/fetch finds Node's own, and ours, to tell them from a mock. */
 const NODE_FETCH = Symbol.for('wirelathe.nodeFetch');
+const GLOBAL_FETCH = Symbol.for('wirelathe.globalFetch');
 
 const debug = process.getBuiltinModule('node:util').debuglog('wirelathe');
 /** Kept, since a program that reloads its code may empty `require.cache`. */
@@ -55,18 +56,20 @@ function registerFetch(): void {
     return;
   }
   let chosen: typeof nodeFetch | undefined;
-  Object.defineProperty(globalThis, NODE_FETCH, { value: nodeFetch, configurable: true });
-  globalThis.fetch = function fetch(input, init = undefined) {
+  const ours: typeof nodeFetch = function fetch(input, init = undefined) {
     chosen ??= loadFetch() ?? nodeFetch;
-    return chosen(input, init);
+    return chosen.call(ours, input, init);
   };
+  Object.defineProperty(globalThis, NODE_FETCH, { value: nodeFetch, configurable: true });
+  Object.defineProperty(globalThis, GLOBAL_FETCH, { value: ours, configurable: true });
+  globalThis.fetch = ours;
 }
 
 function loadFetch(): typeof fetch | undefined {
   try {
-    const ours = (require('./fetch.cjs') as { fetch: typeof fetch }).fetch;
+    const half = require('./fetch.cjs') as typeof import('./fetch/index.js');
     debug('took over the global fetch');
-    return ours;
+    return half.fetch;
   } catch (error) {
     debug('left fetch to Node: %s', (error as Error).message);
     return undefined;

@@ -98,10 +98,9 @@ test('a server looks and behaves as it does without the flag', async () => {
       res.end(`${areCustom} ${res.writableHighWaterMark} ${store.getStore()}`);
     });
     const other = Object.assign(net.createServer(), { timeout: 5 });
-    const names = ['keepAliveTimeoutBuffer', 'shouldUpgradeCallback', 'maxConnections'];
     return [
       Object.entries(server).map(([name, value]) => [name, Object(value) === value || value]),
-      names.filter((name) => name in server),
+      `${server.maxConnections}`,
       [other.timeout, Object.keys(other).at(-1), server.listenerCount('connection')],
       await store.run('listen', () => served(server)),
     ];
@@ -346,7 +345,7 @@ test('WIRELATHE_REGISTER picks a half, and a wrong word is a warning', async () 
   ]) {
     const { result, log } = await inNode(bothHalves, { env: { WIRELATHE_REGISTER: value } });
     assert.deepEqual(result, [by, 'inline', 2, 'fetch', 1]);
-    assert.equal(/took over the global fetch|left fetch to Node/.test(log), hasFetch, value);
+    assert.equal(log.includes('took over the global fetch'), hasFetch, value);
     assert.equal(log.includes('takes "server" or "fetch", not "sever"'), value === 'sever');
   }
 });

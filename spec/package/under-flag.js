@@ -2,7 +2,7 @@
 // without, and our engine serves them.
 
 import { once } from 'node:events';
-import { writeFileSync } from 'node:fs';
+import { readFileSync, writeFileSync } from 'node:fs';
 import { createServer } from 'node:http';
 import { join } from 'node:path';
 import { WebSocket } from 'ws';
@@ -21,7 +21,7 @@ async function ask(url, init) {
 }
 
 /**
- * Runs `node ...args(port)` in `app`, without the flag and with it, and has `use(url)` call it.
+ * Runs `node ...args(port)` in `app`, without the flag and with it, and has `use` call it.
  * Gives what `use` returned both times, and what the program printed under the flag.
  */
 async function compare(app, args, use, variables) {
@@ -31,7 +31,7 @@ async function compare(app, args, use, variables) {
     const NODE_OPTIONS = `--require ${JSON.stringify(join(app, 'apps/witness.cjs'))} ${flag}`;
     const env = { ...QUIET, ...variables, NODE_OPTIONS, NODE_DEBUG: 'wirelathe' };
     const child = await start(process.execPath, args(`${port}`), { cwd: app, env, port });
-    const answers = await use(`http://127.0.0.1:${port}`);
+    const answers = await use(`http://127.0.0.1:${port}`, child);
     await until(() => child.output.includes(`${flag ? 'Wirelathe' : 'Node'} served GET`));
     assert.doesNotMatch(child.output, flag ? /Node served GET/ : /Wirelathe served/);
     child.kill();
@@ -78,14 +78,17 @@ async function next(app) {
   assert.match(answers[0].body, /<h1>Hello, you<\/h1>/);
   assert.equal(answers[1].body, '{"relayed":{"got":"GET "}}');
   assert.equal(answers[2].body, '{"got":"POST milk"}');
+  assert.match(output, /took over the global fetch/);
   assert.doesNotMatch(output, /Node served|: left /);
 }
 
 async function vite(app) {
   const source = join(app, 'apps/vite/main.js');
+  const first = readFileSync(source);
   const program = ['node_modules/vite/bin/vite.js', 'apps/vite', '--host', '127.0.0.1'];
-  const use = async (url) => {
-    writeFileSync(source, "document.title = 'first';\n");
+  const use = async (url, child) => {
+    // Vite first opens the port for a moment, to see that it is free.
+    await until(() => child.output.includes('ready in'), 30_000);
     const answers = [await ask(url), await ask(`${url}/main.js`)];
     const heard = [];
     const socket = new WebSocket(url.replace('http', 'ws'), 'vite-hmr');
@@ -95,6 +98,7 @@ async function vite(app) {
     const editing = setInterval(() => writeFileSync(source, "document.title = 'second';\n"), 200);
     await until(() => heard.includes('full-reload'), 30_000).finally(() => clearInterval(editing));
     socket.terminate();
+    writeFileSync(source, first);
     return answers;
   };
   const { answers, output } = await compare(app, (port) => [...program, '--port', port], use);
