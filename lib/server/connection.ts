@@ -251,6 +251,7 @@ export class Connection implements Handlers<RequestHead>, ExchangeOwner {
     else if (exchange.isReceived) this.#retire(exchange);
     else if (exchange.reader === 'active') this.#wait(WAITS.restOfBody);
     else if (exchange.reader === 'idle') this.#keepWaiting(WAITS.idleReader);
+    else if (exchange.reader === 'refused') this.#keepWaiting(WAITS.refusedReader);
     else this.#skipBody(exchange);
   }
 
@@ -270,7 +271,7 @@ export class Connection implements Handlers<RequestHead>, ExchangeOwner {
 
   #awaitHandler(exchange: Exchange): void {
     if (!this.#hasClientEnded) return;
-    const isStream = this.server.isClosing && exchange.reply.hasBegun;
+    const isStream = exchange.reply.hasBegun && (exchange.isListening || this.server.isClosing);
     const wait = isStream ? WAITS.silentStream : WAITS.silentHandler;
     if (this.#awaiting !== wait) this.#limitSilence(wait);
     if (exchange.departure === undefined) exchange.onClientEnded(this.#leftError());

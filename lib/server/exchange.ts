@@ -1,4 +1,24 @@
 // One request and its reply: runs the handler, and sees that every failure gets an answer.
+//
+// Four objects hold the state of one exchange. Each fact has one owner, which alone writes it:
+//
+//   Fact                                  Owner       Field
+//   The connection's life, wait, input    Connection  #life, #awaiting, #input
+//   The client has ended its side         Connection  #hasClientEnded
+//   How far the handler is                Exchange    #handler, failedCall
+//   All of the request has arrived        Exchange    isReceived
+//   100 Continue has been sent            Exchange    #isInvited
+//   The reply is complete, or given up    Exchange    isAnswered
+//   The connection ends with it           Exchange    closes
+//   The client left before the reply did  Exchange    departure
+//   The head is out, and its framing      Reply       status, #framing
+//   A file or a stream has the reply      Reply       isTransferring
+//   Nothing more can be sent              Reply       lost
+//   The body is whole, or never will be   Intake      #supply
+//   Who reads it, and whether it is full  Intake      #reader, #flowing, #droppedAt
+//
+// Reply and Intake tell the Exchange of a change, and it calls `Connection.update`, which reads
+// the facts afresh and chooses what to wait for.
 
 import { callbackError, isError, WireError } from '../../parser/errors.js';
 import type { Fields } from '../../parser/http/fields.js';
@@ -28,6 +48,8 @@ export interface ServerContext {
   readonly context: SharedContext;
   readonly onResponse: ((done: Completion) => void) | undefined;
   report(error: Error, request: ServerRequest | undefined): void;
+  /** Makes `close` wait for `work`, and gives it back. Nobody need await it. */
+  track<T>(work: Promise<T>): Promise<T>;
 }
 
 /** What an exchange needs from its connection. */
@@ -60,6 +82,9 @@ export class Exchange implements Supplier, RequestSource, ReplyOwner {
   closes = false;
   /** Why the signal has fired, or would have. */
   departure: WireError | undefined;
+  onDeparture: ((reason: Error) => void) | undefined;
+  /** A failure that the handler has been given, and may or may not answer. */
+  failedCall: Error | undefined;
   readonly #connection: ExchangeOwner;
   readonly #observation: Observation | undefined;
   #handler: 'waiting' | 'running' | 'returned' = 'waiting';
@@ -68,8 +93,6 @@ export class Exchange implements Supplier, RequestSource, ReplyOwner {
   #body: Intake | undefined;
   #isInvited = false;
   #abort: AbortController | undefined;
-  /** A failure that the handler has been given, and may or may not answer. */
-  #failedCall: Error | undefined;
   #reported: Error | undefined;
 
   constructor(
@@ -114,6 +137,11 @@ export class Exchange implements Supplier, RequestSource, ReplyOwner {
     return this.#handler !== 'waiting';
   }
 
+  /** Whether the handler has looked at the signal, and so hears of a client that leaves. */
+  get isListening(): boolean {
+    return this.#abort !== undefined;
+  }
+
   /** Whether the client has said that it will send nothing more, and the reply shows its own end. */
   get isLast(): boolean {
     return !this.head.keepAlive && !this.reply.runsUntilClose;
@@ -124,13 +152,13 @@ export class Exchange implements Supplier, RequestSource, ReplyOwner {
   }
 
   /** Once the reply is complete: whether anybody still wants the rest of the body. */
-  get reader(): 'active' | 'idle' | 'none' {
+  get reader(): 'active' | 'idle' | 'refused' | 'none' {
     const { body } = this;
     const isRunning = this.#handler === 'running';
     if (!body.isBeingRead) return body.isUntouched && isRunning ? 'active' : 'none';
     if (isRunning || !body.isBeingIterated || !body.isFull) return 'active';
-    // An iterator that was dropped cannot be told from a slow one, but a refusal wants no more.
-    return (this.reply.status ?? 0) >= 400 ? 'none' : 'idle';
+    // An iterator that was dropped cannot be told from a slow one, but a refusal seldom wants more.
+    return (this.reply.status ?? 0) >= 400 ? 'refused' : 'idle';
   }
 
   /** Calls the handler, unless that has been done. */
@@ -217,9 +245,12 @@ export class Exchange implements Supplier, RequestSource, ReplyOwner {
 
   /** A FIN may only be a half-close, so the reply is still sent. */
   onClientEnded(reason: WireError): void {
-    this.departure ??= reason;
-    const abort = this.#abort;
-    if (abort) this.#connection.server.context.runCopy(() => abort.abort(reason));
+    if (this.departure) return;
+    this.departure = reason;
+    this.#connection.server.context.runCopy(() => {
+      this.#abort?.abort(reason);
+      this.onDeparture?.(reason);
+    });
   }
 
   onLost(error: WireError): void {
@@ -243,7 +274,7 @@ export class Exchange implements Supplier, RequestSource, ReplyOwner {
   }
 
   onCallFailed(error: Error): void {
-    this.#failedCall = error;
+    this.failedCall = error;
     // The wait lets a `catch` on the call's promise go first.
     if (this.#handler === 'returned') atTurnEnd(() => this.#answerFailedCall());
   }
@@ -261,6 +292,10 @@ export class Exchange implements Supplier, RequestSource, ReplyOwner {
 
   update(): void {
     this.#connection.update();
+  }
+
+  track<T>(work: Promise<T>): Promise<T> {
+    return this.#connection.server.track(work);
   }
 
   get #awaitsInvitation(): boolean {
@@ -305,9 +340,9 @@ export class Exchange implements Supplier, RequestSource, ReplyOwner {
     this.#handler = 'returned';
     if (this.isAnswered) {
       if (!this.isReceived) this.update();
-    } else if (this.#failedCall) {
-      this.onCallFailed(this.#failedCall);
-    } else if (this.departure && this.#abort && !this.reply.isTransferring) {
+    } else if (this.failedCall) {
+      this.onCallFailed(this.failedCall);
+    } else if (this.departure && this.isListening && !this.reply.isTransferring) {
       // It saw the signal and gave up.
       this.reply.fail(this.departure);
     } else if (!this.reply.isClaimed) {
@@ -322,7 +357,7 @@ export class Exchange implements Supplier, RequestSource, ReplyOwner {
   }
 
   #answerFailedCall(): void {
-    if (!this.isAnswered && !this.reply.isClaimed) this.fail(this.#failedCall as Error);
+    if (!this.isAnswered && !this.reply.isClaimed) this.fail(this.failedCall as Error);
   }
 
   /** `sending` settles when a reply that is still queued has left. */

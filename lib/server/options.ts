@@ -76,6 +76,7 @@ export function settingsOf(options: ServerOptions): Settings {
     parser: parserLimits(options),
     maxMemoryBytes: Math.min(memoryBytes, constants.MAX_LENGTH / 2),
     maxStreamBytes: countOption('maxBodyBytes', maxBodyBytes, 16 * 2 ** 30),
+    freeGrowthBytes: maxBodyBytes === undefined ? memoryBytes : Infinity,
     maxSkipBytes: countOption('maxSkipBytes', options.maxSkipBytes, 2 ** 20),
     maxConnections: countOption('maxConnections', options.maxConnections, MAX_CONNECTIONS),
     headTimeoutMs: durationOption('headTimeoutMs', options.headTimeoutMs, HEAD_TIMEOUT_MS),

@@ -1,8 +1,10 @@
 // Accepts connections, keeps count of them, and closes them down.
 
+import { setMaxListeners } from 'node:events';
 import { callbackError, invalidArgument } from '../../parser/errors.js';
 import { countOption } from '../../parser/values.js';
 import { ALPN } from '../http/server-defaults.js';
+import { optionChecker } from '../io/arguments.js';
 import { now, Timer } from '../io/loop/clock.js';
 import { SharedContext } from '../io/loop/context.js';
 import { keepingAlive } from '../io/loop/loop.js';
@@ -19,8 +21,12 @@ import type { ServerRequest } from './request/request.js';
 import type { Settings } from './settings.js';
 
 const GRACE_MS = 10_000;
+/** After the grace, a disk that does not answer holds `close` up for this long at most. */
+const CLEAN_UP_MS = 5000;
 /** Saying 503 takes a descriptor for a moment, so past this many at once a reset has to do. */
 const MAX_REFUSALS = 256;
+
+const checkClose = optionChecker<{ graceMs?: number }>('server.close', { graceMs: true });
 
 /** Starts an HTTP/1.x server, which calls `handler` for each request. */
 export async function serve(options: ServerOptions, handler: Handler): Promise<HttpServer> {
@@ -76,6 +82,11 @@ export class HttpServer implements AsyncDisposable {
     return this.#connections.count;
   }
 
+  /** Fires when the server begins to close, so that an endless reply can end. */
+  get closing(): AbortSignal {
+    return this.#connections.closing.signal;
+  }
+
   /** Replaces the `tls` option for new connections, as when a certificate has been renewed. */
   setTls(tls: TlsOptions): void {
     this.#listener.setTls(offeringHttp(tls));
@@ -83,9 +94,11 @@ export class HttpServer implements AsyncDisposable {
 
   /**
    * Stops accepting, closes idle connections and lets running requests finish. Whatever is left
-   * after `graceMs` (10 s; 0 for at once) is cut. Resolves when no connection is open.
+   * after `graceMs` (10 s; 0 for at once) is cut. Resolves when no connection is open, and no
+   * upload that was cut has left a file.
    */
   async close(options?: { graceMs?: number }): Promise<void> {
+    checkClose(options);
     const closed = this.#connections.close(countOption('graceMs', options?.graceMs, GRACE_MS));
     await Promise.all([this.#listener.close(), this.#accepting, closed]);
   }
@@ -110,7 +123,11 @@ class Connections implements ConnectionOwner {
   #lastId = 0;
   #closed: Promise<void> | undefined;
   #onClosed: (() => void) | undefined;
+  /** How many calls have files to finish or remove. */
+  #chores = 0;
+  #isGraceOver = false;
   isClosing = false;
+  readonly closing = new AbortController();
   readonly context = new SharedContext();
   readonly onResponse: ((done: Completion) => void) | undefined;
   readonly #onError: ServerOptions['onError'];
@@ -121,6 +138,8 @@ class Connections implements ConnectionOwner {
     { onError, onResponse }: ServerOptions,
   ) {
     this.#onError = onError;
+    // Every subscriber of an event stream listens.
+    setMaxListeners(0, this.closing.signal);
     this.onResponse =
       onResponse &&
       ((done) => {
@@ -154,7 +173,17 @@ class Connections implements ConnectionOwner {
 
   forget(connection: Connection): void {
     if (!this.#served.delete(connection)) this.#refused.delete(connection);
-    if (this.isClosing) this.#settle();
+    this.#settle();
+  }
+
+  track<T>(work: Promise<T>): Promise<T> {
+    const onDone = (): void => {
+      this.#chores--;
+      this.#settle();
+    };
+    this.#chores++;
+    work.then(onDone, onDone);
+    return work;
   }
 
   report(error: Error, request: ServerRequest | undefined): void {
@@ -174,20 +203,27 @@ class Connections implements ConnectionOwner {
       }),
     );
     // A later call can only bring the end nearer.
-    if (now() + graceMs < this.#grace.deadline) this.#grace.start(graceMs);
+    if (!this.#isGraceOver && now() + graceMs < this.#grace.deadline) this.#grace.start(graceMs);
+    this.closing.abort(clientFault(503, 'CLOSED', 'The server is closing'));
     for (const connection of this.#served) connection.shutDown();
     this.#settle();
     return this.#closed;
   }
 
   onTimeout(): void {
+    if (this.#isGraceOver) {
+      this.#onClosed?.();
+      return;
+    }
+    this.#isGraceOver = true;
+    this.#grace.start(CLEAN_UP_MS);
     for (const connection of [...this.#served, ...this.#refused]) {
       connection.destroy(clientFault(503, 'CLOSED', 'The server closed, and graceMs ran out'));
     }
   }
 
   #settle(): void {
-    if (this.#served.size + this.#refused.size > 0) return;
+    if (!this.isClosing || this.#served.size + this.#refused.size + this.#chores > 0) return;
     this.#grace.stop();
     this.#onClosed?.();
   }

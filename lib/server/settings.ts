@@ -9,6 +9,8 @@ export interface Settings {
   readonly maxMemoryBytes: number;
   /** `maxBodyBytes`, for one that is streamed. */
   readonly maxStreamBytes: number;
+  /** What a compressed body may grow to, however small it was. Infinity with `maxBodyBytes`. */
+  readonly freeGrowthBytes: number;
   readonly maxSkipBytes: number;
   readonly maxConnections: number;
   readonly headTimeoutMs: number;

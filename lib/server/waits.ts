@@ -29,13 +29,15 @@ export const WAITS = {
     (settings) => Math.max(settings.keepAliveMs, settings.timeoutMs),
     'cut if silent',
   ),
-  /** The same for a reply that has begun, such as an event stream, when the server is closing. */
+  /** The same for a reply that has begun, if its handler has been told or the server is closing. */
   silentStream: wait(() => 1000, 'cut if silent'),
 
   /** The reply is complete, and the handler may still read. */
   restOfBody: wait((settings) => settings.timeoutMs, 'fail body'),
   /** The handler has returned too, and left an iteration that may or may not go on. */
   idleReader: wait(() => 1000, 'skip body'),
+  /** The same after a status of 400 or above: only a reader that keeps up goes on. */
+  refusedReader: wait(() => 50, 'skip body'),
   skippedBody: wait((settings) => settings.drainMs, 'linger'),
 
   /** Our side is ended, and what arrives is dropped. */

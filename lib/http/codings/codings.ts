@@ -83,12 +83,15 @@ export interface Decoding {
 export interface DecodedLimit {
   bytes: number;
   exceeded(): WireError;
+  /** Throws if a layer has made too much of what was written. */
+  checkGrowth?(decoded: number, written: number): void;
 }
 
 export class Decoder {
   readonly #waiting = new ByteQueue();
   #state: 'open' | 'ended' | 'destroyed' = 'open';
   #isPaused = false;
+  #written = 0;
   readonly #wakeup = new Wakeup();
 
   /** Throws DECODE if `whyUndecodable` has a reason. */
@@ -107,6 +110,7 @@ export class Decoder {
   /** Takes a borrowed view. */
   write(view: Buffer): void {
     if (this.#state !== 'open') return;
+    this.#written += view.length;
     this.#waiting.append(view);
     if (this.#waiting.length >= HIGH_WATER_BYTES) this.ends.setFlowing(false);
     this.#wakeup.wake();
@@ -164,6 +168,7 @@ export class Decoder {
     let size = 0;
     const checkSize = (bytes: number): void => {
       if (bytes > maxBytes) throw this.limit?.exceeded();
+      this.limit?.checkGrowth?.(bytes, this.#written);
     };
     try {
       // An empty body is empty in any coding.

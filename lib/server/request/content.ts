@@ -28,6 +28,11 @@ export interface ReceiveOptions extends Transfer {
   maxBytes?: number;
 }
 
+/** For a caller of ours whose `maxBytes` is an option of another name. */
+export interface NamedLimit extends ReceiveOptions {
+  limitName?: string;
+}
+
 export const RECEIVE_NAMES: OptionNames<ReceiveOptions> = { ...TRANSFER_NAMES, maxBytes: true };
 const checkIntoOptions = optionChecker<Transfer>('receiveInto', TRANSFER_NAMES);
 const checkOptions = optionChecker<ReceiveOptions>('Reading a body', RECEIVE_NAMES);
@@ -39,9 +44,10 @@ const AS_SENT: Undone = [];
 const DECOMPRESSED: Undone = ['Content-Encoding'];
 
 /** The limit that `options` sets, or else the server's. */
-function limitOf(options: ReceiveOptions | undefined, fallback: number): Limit {
-  if (options?.maxBytes === undefined) return { bytes: fallback, option: 'maxBodyBytes' };
-  return { bytes: countOption('maxBytes', options.maxBytes, fallback), option: 'maxBytes' };
+function limitOf(options: NamedLimit | undefined, bytes: number, freeGrowthBytes?: number): Limit {
+  if (options?.maxBytes === undefined) return { bytes, option: 'maxBodyBytes', freeGrowthBytes };
+  const { maxBytes, limitName: option = 'maxBytes' } = options;
+  return { bytes: countOption(option, maxBytes, bytes), option };
 }
 
 /** A body, which can be read once, in any one of these ways. */
@@ -157,11 +163,12 @@ export abstract class Content implements AsyncIterable<Buffer> {
       this.intake.supplier.invite();
       return sink;
     };
-    return this.#read(
+    const stored = this.#read(
       () => this.openStream('reading', options, undone),
       ({ inflow, plan, length }) =>
         store(inflow, openAndInvite, planOf(plan, undefined, length), Infinity),
     );
+    return this.intake.supplier.track(stored);
   }
 
   /** @internal Reads all of it into memory. `convert` must not keep the bytes if `isBorrowed`. */
@@ -190,9 +197,15 @@ export abstract class Content implements AsyncIterable<Buffer> {
     );
   }
 
-  /** @internal Begins a read whose bytes are not all held in memory. */
-  openStream(kind: ReadKind, options: ReceiveOptions | undefined, undone: Undone): Reading {
-    const limit = limitOf(options, this.intake.supplier.settings.maxStreamBytes);
+  /** @internal Begins a read that is not held in memory. The caller has allowed `partBytes`. */
+  openStream(
+    kind: ReadKind,
+    options: ReceiveOptions | undefined,
+    undone: Undone,
+    partBytes = 0,
+  ): Reading {
+    const { maxStreamBytes, freeGrowthBytes } = this.intake.supplier.settings;
+    const limit = limitOf(options, maxStreamBytes, freeGrowthBytes + partBytes);
     return this.#open(kind, limit, options, undone);
   }
 

@@ -30,6 +30,8 @@ export interface Supplier {
   update(): void;
   /** Reading has failed. */
   onCallFailed(error: Error): void;
+  /** Makes `server.close` wait for `work`, which has files to finish or remove. */
+  track<T>(work: Promise<T>): Promise<T>;
 }
 
 /** A size, and the option that sets it. */
@@ -38,6 +40,8 @@ export interface Limit {
   option: string;
   /** How many bytes may arrive, where `bytes` counts them once they are decoded. */
   encodedBytes?: number;
+  /** Past this size, decoded bytes must keep in proportion to those that arrived. */
+  freeGrowthBytes?: number;
 }
 
 /** A reader that is `reading` goes on to the end by itself; one that is `iterating` may never. */

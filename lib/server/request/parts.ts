@@ -7,6 +7,7 @@ import {
   MultipartParser,
 } from '../../../parser/multipart/parser.js';
 import type { PartHead } from '../../../parser/multipart/part-head.js';
+import { countOption } from '../../../parser/values.js';
 import { readContentType } from '../../http/text/content-type.js';
 import { decodeName } from '../../http/text/text.js';
 import { type OptionNames, optionChecker } from '../../io/arguments.js';
@@ -72,7 +73,10 @@ export async function* readParts(
   const { intake, headers } = body;
   // `form` has a check of its own, for more names.
   if (isFile === undefined) checkOptions(options);
-  const reading = body.openStream('iterating', options, body.encodings);
+  const partBytes =
+    countOption('maxFileBytes', options?.maxFileBytes, 0) +
+    countOption('maxFieldBytes', options?.maxFieldBytes, 0);
+  const reading = body.openStream('iterating', options, body.encodings, partBytes);
   const splitter = new Splitter(intake, reading, isFile);
   try {
     splitter.start(readContentType(headers.get('content-type')).text, options);
@@ -171,6 +175,10 @@ class Splitter implements MultipartHandlers, Supplier {
 
   onCallFailed(error: Error): void {
     this.body.supplier.onCallFailed(error);
+  }
+
+  track<T>(work: Promise<T>): Promise<T> {
+    return this.body.supplier.track(work);
   }
 
   get #mustWait(): boolean {

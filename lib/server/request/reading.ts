@@ -4,7 +4,11 @@ import { Decoder, maxEncodedBytes } from '../../http/codings/codings.js';
 import { ProgressMeter, type Transfer } from '../../io/loop/progress.js';
 import { Wakeup } from '../../io/loop/wakeup.js';
 import { Inflow } from '../../io/read/inflow.js';
+import { clientFault } from '../faults.js';
 import { type Intake, type Limit, type ReadKind, skipped } from './intake.js';
+
+/** Text shrinks about tenfold, and gzip can make a thousand bytes of one. */
+const MAX_GROWTH = 200;
 
 export class Reading {
   readonly wakeup = new Wakeup();
@@ -59,6 +63,16 @@ export class Reading {
       isFull = !flowing;
       if (flowing) this.wakeup.wake();
     };
+    const { freeGrowthBytes = Infinity } = limit;
+    const checkGrowth = (decoded: number, sent: number): void => {
+      if (decoded <= freeGrowthBytes || decoded <= MAX_GROWTH * sent) return;
+      const what = `The compressed body of ${describe()} has grown over ${MAX_GROWTH} times`;
+      throw clientFault(
+        413,
+        'LIMIT_EXCEEDED',
+        `${what}. Set maxBytes or maxBodyBytes to allow that`,
+      );
+    };
     const decoder = new Decoder(
       codings,
       {
@@ -68,7 +82,7 @@ export class Reading {
         onEnd: () => inflow.end(),
         onError: (error) => inflow.fail(error),
       },
-      { bytes: limit.bytes, exceeded: () => intake.tooLarge(limit) },
+      { bytes: limit.bytes, exceeded: () => intake.tooLarge(limit), checkGrowth },
     );
     this.each(
       (view) => decoder.write(view),

@@ -2,7 +2,6 @@
 
 import { type Fields, NO_FIELDS } from '../../../parser/http/fields.js';
 import type { RequestHead } from '../../../parser/http/types.js';
-import { handled } from '../../io/loop/wait.js';
 import type { Address } from '../../socket/address.js';
 import type { Socket } from '../../socket/socket.js';
 import type { SecurityInfo } from '../../socket/tls/security.js';
@@ -21,6 +20,7 @@ export interface RequestSource {
   readonly signal: AbortSignal;
   readonly socket: Socket;
   readonly clientId: number;
+  onDeparture: ((reason: Error) => void) | undefined;
 }
 
 /** A request. It never expires: keep it across any `await`. Iterating gives its body. */
@@ -104,6 +104,11 @@ export class ServerRequest extends Content implements PublicHead {
     return this.#exchange.body;
   }
 
+  /** @internal Calls `listener` when `signal` would fire, at none of a signal's cost. */
+  onDeparture(listener: (reason: Error) => void): void {
+    this.#exchange.onDeparture = listener;
+  }
+
   /** The parts of a multipart body, as they arrive. Moving to the next skips the current one. */
   parts(options?: PartsOptions): AsyncIterable<Part> {
     return readParts(this, options);
@@ -114,6 +119,6 @@ export class ServerRequest extends Content implements PublicHead {
    * then yours to move or remove. If it fails, none of them is left.
    */
   form(options?: FormOptions): Promise<ReceivedForm> {
-    return handled(readForm(this, options));
+    return this.intake.supplier.track(readForm(this, options));
   }
 }

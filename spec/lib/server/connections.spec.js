@@ -1,9 +1,23 @@
 // The life of a connection: pipelining, clients that leave, and closing down.
 
 import { randomBytes } from 'node:crypto';
-import { assert, fails, sleep, suite, until } from '../../support/harness.js';
+import { join } from 'node:path';
+import { assert, fails, sleep, suite, tempDir, until } from '../../support/harness.js';
 import { rawClient, requestText } from '../../support/raw-client.js';
-import { aborted, codesOf, connected, flood, hello, MiB, settled, startServer } from './support.js';
+import {
+  aborted,
+  codesOf,
+  connected,
+  flood,
+  hello,
+  MiB,
+  MULTIPART,
+  multipart,
+  namesIn,
+  settled,
+  startServer,
+  warningsHeard,
+} from './support.js';
 
 const test = suite('server: connections');
 const GET = requestText('GET', '/');
@@ -224,6 +238,54 @@ test('a connection that was open before close may still send its first request',
   await until(() => server.connections === 1);
   server.close();
   assert.equal((await client.ask('GET', '/')).headers.connection, 'close');
+});
+
+test('a subscriber that leaves a silent stream is let go, if the handler listens', async () => {
+  const { client, server } = await connected((request, response) => {
+    request.signal.addEventListener('abort', () => {});
+    response.write('data: 1\n\n');
+  });
+  await client.send(GET).readUntil('data: 1\n\n\r\n');
+  client.socket.destroy();
+  await until(() => server.connections === 0);
+});
+
+test('closing fires as close is called, for any number of streams, which then end well', async () => {
+  const warnings = warningsHeard();
+  const server = await startServer(async (request, response) => {
+    if (request.path === '/') response.write('begun');
+    await sleep(60_000, 0, { signal: server.closing }).catch((error) => {
+      if (!response.started) throw error;
+    });
+    await response.end('ended');
+  });
+  const [polling, ...streams] = await Promise.all(
+    Array.from({ length: 13 }, () => rawClient(server)),
+  );
+  polling.send(requestText('GET', '/poll'));
+  for (const client of streams) await client.send(GET).readUntil('begun');
+  assert.equal(server.closing.aborted, false);
+  const closed = server.close({ graceMs: Infinity, graceMS: 1 });
+  assert.equal(server.closing.reason.code, 'CLOSED');
+  for (const client of streams) assert.match(await client.rest(), /ended\r\n0\r\n\r\n$/);
+  assert.equal((await polling.reply()).status, 503);
+  for (const client of [polling, ...streams]) client.socket.end();
+  await closed;
+  assert.deepEqual(warnings, [
+    'server.close ignores the unknown option "graceMS". The nearest is "graceMs".',
+  ]);
+});
+
+test('close waits for saveTo and form to remove their files', async () => {
+  const directory = tempDir();
+  const body = multipart(['a', 'x'.repeat(999), 'a']).slice(0, -99);
+  for (const read of [(it) => it.saveTo(join(directory, 'a')), (it) => it.form({ directory })]) {
+    const { client, server } = await connected(read);
+    client.send(requestText('POST', '/', { ...MULTIPART, 'Content-Length': 9999 }, body));
+    await until(() => namesIn(directory).length === 1);
+    await server.close({ graceMs: 0 });
+    assert.deepEqual(namesIn(directory), []);
+  }
 });
 
 test.run();

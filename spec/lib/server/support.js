@@ -49,6 +49,15 @@ export const hello = (_request, response) => response.send('hello');
 export const echo = async (request, response) => response.send(await request.bytes());
 export const aborted = (signal) => signal.aborted || once(signal, 'abort');
 
+/** A list that gains the message of each warning, for the length of one test. */
+export function warningsHeard() {
+  const messages = [];
+  const listener = ({ message }) => messages.push(message);
+  process.on('warning', listener);
+  defer(() => process.off('warning', listener));
+  return messages;
+}
+
 /** A chunked body of these pieces. */
 export function chunks(...pieces) {
   return `${pieces.map((piece) => `${piece.length.toString(16)}\r\n${piece}\r\n`).join('')}0\r\n\r\n`;
