@@ -5,7 +5,8 @@
 export { type ErrorCode, ParseError, WireError } from '../../parser/errors.js';
 export { fromFetch } from './adapters/from-fetch.js';
 export type { Handler } from './exchange.js';
-export { type ServeFilesOptions, serveFiles } from './files/serve-files.js';
+export type { ServeFilesOptions } from './files/options.js';
+export { serveFiles } from './files/serve-files.js';
 export type { Completion, ServerRequestStart } from './observation.js';
 export type { ServerOptions } from './options.js';
 export type { ReceiveOptions } from './request/content.js';

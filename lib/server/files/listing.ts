@@ -4,7 +4,7 @@ import fs from 'node:fs';
 import { join } from 'node:path';
 import { fileError } from '../../io/system-error.js';
 import type { ServerResponse } from '../response/response.js';
-import { isPlainName, locate, statsOf } from './locate.js';
+import { isPlainName, type Root, statsOf } from './locate.js';
 
 const POLICY =
   "default-src 'none'; style-src 'unsafe-inline'; form-action 'self'; frame-ancestors 'none'";
@@ -27,7 +27,9 @@ const BATCH = 32;
 
 /** A folder under the root. */
 export interface Folder {
-  root: string;
+  root: Root;
+  /** The names under which the root is served. */
+  prefix: string[];
   /** The way to it from the root. */
   names: string[];
   /** Its real path. */
@@ -53,7 +55,7 @@ function readableSize(bytes: number): string {
 async function entryOf({ root, names, path }: Folder, name: string): Promise<Entry[]> {
   let stats = await statsOf(join(path, name));
   if (stats?.isSymbolicLink()) {
-    const real = await locate(root, [...names, name]).catch(() => undefined);
+    const real = await root.listable([...names, name]).catch(() => undefined);
     stats = real === undefined ? undefined : await statsOf(real);
   }
   return stats?.isFile() || stats?.isDirectory() ? [{ name, stats }] : [];
@@ -90,7 +92,9 @@ export async function sendListing(
   uploaded?: number,
 ): Promise<void> {
   const entries = await entriesOf(folder);
-  const title = escaped(`/${folder.names.map((name) => `${name}/`).join('')}`);
+  const title = escaped(
+    `/${[...folder.prefix, ...folder.names].map((name) => `${name}/`).join('')}`,
+  );
   const parent = folder.names.length > 0 ? '<tr><td><a href="../">../</a><td><td>\n' : '';
   const notice = `<p role="status">Uploaded ${uploaded} ${uploaded === 1 ? 'file' : 'files'}.</p>`;
   const page = `<!doctype html>

@@ -1,4 +1,4 @@
-// Maps a request's path to a place under the root, and never to one outside it.
+// Maps a request's path to a place under the root, and leaves it only by a link that may be followed.
 
 import fs from 'node:fs';
 import { isAbsolute, join, relative, sep } from 'node:path';
@@ -7,7 +7,9 @@ import { Refusal } from './refusal.js';
 
 const ABSENT = /^(ENOENT|ENOTDIR|ELOOP|ENAMETOOLONG)$/;
 /** Windows reads these as streams, devices or other names for the same file. */
-const WINDOWS_ALIAS = /[:<>"|?*]|[. ]$|~\d|^(con|prn|aux|nul|com\d|lpt\d)(\.|$)/i;
+const WINDOWS_ALIAS = /[:<>"|?*]|[. ]$|^(con|prn|aux|nul|com\d|lpt\d)(\.|$)/i;
+/** The shape of an 8.3 alias, which a file's own name may have too. */
+const SHORT_NAME = /^(?=[^.]*~)[^.]{1,8}(\.[^.]{1,3})?$/;
 
 /** Whether `name` is one step down, to something that is not hidden. */
 export function isPlainName(name: string): boolean {
@@ -25,7 +27,7 @@ export function isReadable(names: string[]): boolean {
   return isOpen(names[0] === '.well-known' ? names.slice(1) : names);
 }
 
-/** The decoded names in a request's path. They may be anything: `locate` checks them. */
+/** The decoded names in a request's path. They may be anything: `Root` checks them. */
 export function namesOf(path: string): string[] {
   try {
     return path.split('/').filter(Boolean).map(decodeURIComponent);
@@ -43,25 +45,57 @@ export function isAbsent(error: unknown): boolean {
   return ABSENT.test(systemCode(error));
 }
 
-/** The real path of what `names` lead to, unless it is absent, not allowed or outside `root`. */
-export async function locate(
-  root: string,
-  names: string[],
-  isAllowed = isOpen,
-): Promise<string | undefined> {
-  if (!isAllowed(names)) return undefined;
-  const path = join(root, ...names);
-  try {
-    const real = await fs.promises.realpath(path);
-    if (real === path) return real;
-    // The root is looked up each time, since deployments swap the link that it is.
-    const within = relative(await fs.promises.realpath(root), real);
-    const isInside = within === '' || (!isAbsolute(within) && isAllowed(within.split(sep)));
-    return isInside ? real : undefined;
-  } catch (error) {
-    if (isAbsent(error)) return undefined;
-    throw fileError(error, 'find', path);
+/** The folder that is served. Its methods give a real path, or undefined if there is none to use. */
+export class Root {
+  constructor(
+    private readonly path: string,
+    private readonly followsLinks: boolean,
+  ) {}
+
+  readable(names: string[]): Promise<string | undefined> {
+    return this.#locate(names, isReadable, this.followsLinks);
   }
+
+  listable(names: string[]): Promise<string | undefined> {
+    return this.#locate(names, isOpen, this.followsLinks);
+  }
+
+  /** No link takes an upload out of the root. */
+  writable(names: string[]): Promise<string | undefined> {
+    return this.#locate(names, isOpen, false);
+  }
+
+  async #locate(
+    names: string[],
+    isAllowed: (names: string[]) => boolean,
+    mayLeave: boolean,
+  ): Promise<string | undefined> {
+    if (!isAllowed(names)) return undefined;
+    const path = join(this.path, ...names);
+    try {
+      const real = await fs.promises.realpath(path);
+      if (await hasShortAlias(this.path, names)) return undefined;
+      if (real === path || mayLeave) return real;
+      // The root is looked up each time, since deployments swap the link that it is.
+      const within = relative(await fs.promises.realpath(this.path), real);
+      const isInside = within === '' || (!isAbsolute(within) && isAllowed(within.split(sep)));
+      return isInside ? real : undefined;
+    } catch (error) {
+      if (isAbsent(error)) return undefined;
+      throw fileError(error, 'find', path);
+    }
+  }
+}
+
+/** Whether the way to something that exists has an 8.3 alias in it, such as GIT~1 for .git. */
+export async function hasShortAlias(folder: string, names: string[]): Promise<boolean> {
+  if (process.platform !== 'win32') return false;
+  for (const [at, name] of names.entries()) {
+    if (!SHORT_NAME.test(name)) continue;
+    const listed = await fs.promises.readdir(join(folder, ...names.slice(0, at)));
+    if (!listed.some((own) => own.toLowerCase() === name.toLowerCase())) return true;
+  }
+  return false;
 }
 
 /** As `fs.lstat`; undefined if there is nothing at `path`. */

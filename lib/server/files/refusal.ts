@@ -12,6 +12,7 @@ export class Refusal {
   ) {}
 
   send(response: ServerResponse): void {
+    response.reply.changeBody();
     response.send(`${this.text}\n`, { status: this.status, headers: this.headers });
   }
 }

@@ -1,53 +1,27 @@
 // A handler that serves a folder, and can take uploads into it.
 
-import { resolve } from 'node:path';
-import { invalidArgument, WireError } from '../../../parser/errors.js';
-import { fieldLine } from '../../../parser/http/serialize.js';
-import { wrongValue } from '../../../parser/values.js';
-import { optionChecker, passedDown } from '../../io/arguments.js';
+import { WireError } from '../../../parser/errors.js';
+import { passedDown } from '../../io/arguments.js';
 import { systemCode } from '../../io/system-error.js';
 import type { Handler } from '../exchange.js';
 import type { ServerRequest } from '../request/request.js';
 import type { ServerResponse } from '../response/response.js';
 import { typeOfFileName } from '../response/send-file.js';
 import { originForm } from '../target.js';
-import {
-  type Credentials,
-  checkHost,
-  checkSameOrigin,
-  isFromBrowser,
-  passwordGuard,
-} from './guards.js';
+import { acceptsHtml } from './accept.js';
+import { checkHost, checkSameOrigin, isFromBrowser } from './guards.js';
 import { sendListing } from './listing.js';
-import { hrefOf, isAbsent, isReadable, locate, namesOf, statsOf } from './locate.js';
+import { hrefOf, isAbsent, namesOf, statsOf } from './locate.js';
+import { type ServeFilesOptions, type Site, siteOf } from './options.js';
+import { compressedCopies } from './precompressed.js';
 import { Refusal } from './refusal.js';
 import { postFiles, putFile, type Stored } from './uploads.js';
-
-/** Options of `serveFiles`. */
-export interface ServeFilesOptions {
-  /** Takes PUT and multipart POST. Pages under the root are then sandboxed, and run no script. */
-  uploads?: boolean;
-  /** Lists a folder that has no index.html. */
-  listing?: boolean;
-  /** Asks every request for this user name and password. */
-  auth?: Credentials;
-  /** The host names to answer to, besides addresses and localhost. By default, any. */
-  hosts?: string[];
-  /** Sent with each file; `false` for none. 'no-cache' by default: browsers ask before each use. */
-  cacheControl?: string | false;
-}
-
-const checkOptions = optionChecker<ServeFilesOptions>('serveFiles', {
-  uploads: true,
-  listing: true,
-  auth: true,
-  hosts: true,
-  cacheControl: true,
-});
 
 const INDEX = 'index.html';
 /** Types that can run no script, and that some browsers will not show in a sandbox. */
 const PASSIVE_TYPE = /^(application\/pdf$|(audio|video|image)\/(?!.*xml))/;
+/** A build or a checkout writes a file and its compressed copies in any order. */
+const SAME_BUILD_MS = 10_000;
 const NO_SNIFFING = { 'X-Content-Type-Options': 'nosniff' };
 const SANDBOXED = { ...NO_SNIFFING, 'Content-Security-Policy': 'sandbox' };
 /** What the client is told when the file system fails. */
@@ -64,11 +38,10 @@ const STATUS_OF_CAUSE: Record<string, number> = {
 
 /** A handler for the files under `root`, but for dot-files outside /.well-known/ and links out of it. */
 export function serveFiles(root: string, options: ServeFilesOptions = {}): Handler {
-  checkOptions(options);
-  const site = new Site(root, options);
+  const site = siteOf(root, options);
   return async (request, response) => {
     try {
-      await site.answer(request, response);
+      await new Visit(site, request, response).answer();
     } catch (error) {
       if (error instanceof Refusal) return error.send(response);
       const status = error instanceof WireError && STATUS_OF_CAUSE[systemCode(error.cause)];
@@ -78,82 +51,82 @@ export function serveFiles(root: string, options: ServeFilesOptions = {}): Handl
   };
 }
 
-class Site {
-  readonly #root: string;
-  readonly #takesUploads: boolean;
-  readonly #lists: boolean;
-  readonly #hosts: string[] | undefined;
-  readonly #cacheControl: string | undefined;
-  readonly #checkPassword: ((request: ServerRequest) => void) | undefined;
+/** One request to a site. `names` are always the way from the root. */
+class Visit {
+  constructor(
+    private readonly site: Site,
+    private readonly request: ServerRequest,
+    private readonly response: ServerResponse,
+  ) {}
 
-  constructor(root: string, options: ServeFilesOptions) {
-    const { uploads, listing, auth, hosts, cacheControl = 'no-cache' } = options;
-    if (typeof root !== 'string' || root === '') throw invalidArgument('root must be a path');
-    if (hosts && !(Array.isArray(hosts) && hosts.every((name) => typeof name === 'string'))) {
-      throw invalidArgument('hosts must be a list of names');
-    }
-    if (cacheControl !== false) {
-      if (typeof cacheControl !== 'string') {
-        throw wrongValue('cacheControl', "text such as 'max-age=60', or false", cacheControl);
-      }
-      fieldLine('Cache-Control', cacheControl);
-      this.#cacheControl = cacheControl;
-    }
-    this.#root = resolve(root);
-    this.#takesUploads = uploads === true;
-    this.#lists = listing === true;
-    this.#hosts = hosts?.map((name) => name.toLowerCase());
-    this.#checkPassword = auth === undefined ? undefined : passwordGuard(auth);
-  }
-
-  async answer(request: ServerRequest, response: ServerResponse): Promise<void> {
+  answer(): Promise<void> {
+    const { site, request } = this;
     const { method } = request;
-    if (this.#hosts) checkHost(request, this.#hosts);
-    this.#checkPassword?.(request);
-    if (method === 'GET' || method === 'HEAD') return this.#get(request, response);
-    if (!this.#takesUploads || (method !== 'PUT' && method !== 'POST')) {
-      const allowed = this.#takesUploads ? 'GET, HEAD, PUT, POST' : 'GET, HEAD';
+    if (site.hosts) checkHost(request, site.hosts);
+    site.checkPassword?.(request);
+    if (method === 'GET' || method === 'HEAD') return this.#get(this.#names());
+    if (!site.takesUploads || (method !== 'PUT' && method !== 'POST')) {
+      const allowed = site.takesUploads ? 'GET, HEAD, PUT, POST' : 'GET, HEAD';
       throw new Refusal(405, undefined, { Allow: allowed });
     }
     if (isFromBrowser(request)) {
       checkSameOrigin(request);
       // A rebound name has neither our certificate nor our visitors' passwords.
-      if (!request.security && !this.#checkPassword) checkHost(request, this.#hosts);
+      if (!request.security && !site.checkPassword) checkHost(request, site.hosts);
     }
-    const names = namesOf(request.path);
-    if (method === 'POST') return this.#post(request, response, names);
-    sendCreated(response, names.slice(0, -1), [await putFile(request, this.#root, names)]);
+    const names = this.#names();
+    return request.intake.supplier.track(method === 'PUT' ? this.#put(names) : this.#post(names));
   }
 
-  async #get(request: ServerRequest, response: ServerResponse): Promise<void> {
-    const root = this.#root;
-    const names = namesOf(request.path);
+  #names(): string[] {
+    const { prefix } = this.site;
+    const names = namesOf(this.request.path);
+    if (prefix.some((name, at) => name !== names[at])) throw new Refusal(404);
+    return names.slice(prefix.length);
+  }
+
+  async #get(names: string[]): Promise<void> {
+    const { site, request, response } = this;
+    if (await this.#sendIfFound(names)) return;
+    if (site.fallback) {
+      response.reply.changeBody();
+      response.reply.varyBy('Accept');
+      const wantsPage = acceptsHtml(request.headers.get('accept'));
+      if (wantsPage && (await this.#sendIfFile(site.fallback))) return;
+    }
+    throw new Refusal(404);
+  }
+
+  async #sendIfFound(names: string[]): Promise<boolean> {
+    const { request } = this;
+    const { root, prefix, lists, takesUploads } = this.site;
     const wantsFolder = request.path.endsWith('/');
-    const path = await locate(root, names, isReadable);
-    if (path === undefined) throw new Refusal(404);
-    if (!wantsFolder && (await this.#sendIfFile(response, path, names.at(-1)))) return;
-    if (!(await statsOf(path))?.isDirectory()) throw new Refusal(404);
+    if (!wantsFolder && names.length > 0 && (await this.#sendIfFile(names))) return true;
+    const path = await root.readable(names);
+    if (path === undefined || !(await statsOf(path))?.isDirectory()) return false;
     if (!wantsFolder) {
       // Relative, since a proxy in front may show this folder under a longer path.
       const query = originForm(request.target).slice(request.path.length);
-      throw new Refusal(301, undefined, {
-        Location: `${encodeURIComponent(names.at(-1) ?? '.')}/${query}`,
-      });
+      const name = names.at(-1) ?? prefix.at(-1) ?? '.';
+      throw new Refusal(301, undefined, { Location: `${encodeURIComponent(name)}/${query}` });
     }
-    const index = await locate(root, [...names, INDEX], isReadable);
-    if (index !== undefined && (await this.#sendIfFile(response, index, INDEX))) return;
-    if (!this.#lists || !(await locate(root, names))) throw new Refusal(404);
-    await sendListing(response, { root, names, path }, this.#takesUploads);
+    if (await this.#sendIfFile([...names, INDEX])) return true;
+    if (!lists || !(await root.listable(names))) return false;
+    const hasForm = takesUploads && (await root.writable(names)) !== undefined;
+    await sendListing(this.response, { root, prefix, names, path }, hasForm);
+    return true;
   }
 
-  async #sendIfFile(response: ServerResponse, path: string, name?: string): Promise<boolean> {
-    const contentType = typeOfFileName(name);
-    // Any file may be an upload, which must not run as this server's own page.
-    const isSandboxed = this.#takesUploads && !PASSIVE_TYPE.test(contentType ?? '');
-    const headers = isSandboxed ? SANDBOXED : NO_SNIFFING;
-    const options = { contentType, headers, defaultCacheControl: this.#cacheControl };
+  async #sendIfFile(names: string[]): Promise<boolean> {
+    const { site } = this;
+    const path = await site.root.readable(names);
+    if (path === undefined) return false;
+    const type = typeOfFileName(names.at(-1));
+    // Compressed bytes would not show a type that the name does not.
+    if (site.isPrecompressed && type && (await this.#sendIfCompressed(names, path, type)))
+      return true;
     try {
-      await response.sendFile(path, passedDown(options));
+      await this.#send(path, type);
       return true;
     } catch (error) {
       const { cause } = error as WireError;
@@ -162,21 +135,58 @@ class Site {
     }
   }
 
-  async #post(request: ServerRequest, response: ServerResponse, names: string[]): Promise<void> {
-    const root = this.#root;
-    const path = await locate(root, names);
+  async #sendIfCompressed(names: string[], path: string, type: string): Promise<boolean> {
+    const { site, response } = this;
+    const stats = await statsOf(path);
+    if (!stats?.isFile()) return false;
+    response.reply.varyBy('Accept-Encoding');
+    const accepted = this.request.headers.get('accept-encoding');
+    const sinceMs = stats.mtimeMs - (site.takesUploads ? 0 : SAME_BUILD_MS);
+    for await (const copy of compressedCopies(site.root, names, accepted, sinceMs)) {
+      try {
+        await this.#send(copy.path, type, copy.coding);
+        return true;
+      } catch (error) {
+        // A copy that cannot be opened is as good as none.
+        if (response.started) throw error;
+      }
+    }
+    return false;
+  }
+
+  #send(path: string, contentType: string | undefined, coding?: string): Promise<void> {
+    const { takesUploads, cacheControl: defaultCacheControl } = this.site;
+    // Any file may be an upload, which must not run as this server's own page.
+    const guards = takesUploads && !PASSIVE_TYPE.test(contentType ?? '') ? SANDBOXED : NO_SNIFFING;
+    const headers = coding ? { ...guards, 'Content-Encoding': coding } : guards;
+    return this.response.sendFile(
+      path,
+      passedDown({ contentType, headers, defaultCacheControl, coding }),
+    );
+  }
+
+  async #put(names: string[]): Promise<void> {
+    const { root, uploadLimit } = this.site;
+    this.#sendCreated(names.slice(0, -1), [await putFile(this.request, root, names, uploadLimit)]);
+  }
+
+  async #post(names: string[]): Promise<void> {
+    const { request } = this;
+    const { root, prefix, lists, uploadLimit } = this.site;
+    const path = await root.writable(names);
     if (path === undefined) throw new Refusal(404);
     if (!(await statsOf(path))?.isDirectory()) {
       throw new Refusal(405, 'A form is posted to a folder', { Allow: 'GET, HEAD, PUT' });
     }
-    const stored = await postFiles(request, path);
-    const wantsPage = request.headers.get('accept')?.includes('text/html');
-    if (!this.#lists || !wantsPage) sendCreated(response, names, stored);
-    else await sendListing(response, { root, names, path }, true, stored.length);
+    const stored = await postFiles(request, path, uploadLimit);
+    const wantsPage = acceptsHtml(request.headers.get('accept'));
+    if (!lists || !wantsPage) this.#sendCreated(names, stored);
+    else await sendListing(this.response, { root, prefix, names, path }, true, stored.length);
   }
-}
 
-function sendCreated(response: ServerResponse, folder: string[], stored: Stored[]): void {
-  const files = stored.map((file) => ({ ...file, url: hrefOf([...folder, file.name]) }));
-  response.sendJson({ files }, { status: 201, headers: { Location: files[0].url } });
+  #sendCreated(folder: string[], stored: Stored[]): void {
+    const base = [...this.site.prefix, ...folder];
+    const files = stored.map((file) => ({ ...file, url: hrefOf([...base, file.name]) }));
+    this.response.sendJson({ files }, { status: 201, headers: { Location: files[0].url } });
+  }
 }

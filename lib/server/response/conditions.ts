@@ -4,10 +4,10 @@ import type { Stats } from 'node:fs';
 import type { Fields } from '../../../parser/http/fields.js';
 import { trimBlanks } from '../../../parser/http/tokens.js';
 
-/** What tells one version of a file from another, as the fields say it. */
+/** What tells one version of a file from another, as the fields say it. It may be nothing. */
 export interface Validators {
-  etag: string;
-  lastModified: string;
+  etag?: string;
+  lastModified?: string;
   /** When the file was written. */
   modifiedMs: number;
 }
@@ -21,8 +21,12 @@ export interface ByteRange {
 /** The three forms of RFC 9110 §5.6.7. `Date.parse` alone would take "1" for a date. */
 const HTTP_DATE = /^[A-Z][a-z]+,? [\w -]+ \d\d:\d\d:\d\d (GMT|\d{4})$/;
 
-/** `variant` tells apart the pieces of one file that are sent as if they were whole. */
+/** Reproducible builds pin every file to 1970 or 1980, so such a time says nothing of its bytes. */
+const FIRST_TRUE_MS = Date.UTC(1981, 0);
+
+/** `variant` tells apart the codings of one file, and pieces that are sent as if they were whole. */
 export function validatorsOf({ size, mtimeMs }: Stats, variant = ''): Validators {
+  if (mtimeMs < FIRST_TRUE_MS) return { modifiedMs: mtimeMs };
   return {
     etag: `"${size.toString(16)}-${Math.round(mtimeMs * 1000)}${variant}"`,
     // RFC 9110 §8.8.2.1: never in the future.
@@ -38,9 +42,14 @@ function timeOf(text: string | undefined): number {
 }
 
 /** RFC 9110 §8.8.3.2 */
-function isListed(list: string, etag: string | undefined, comparison: 'strong' | 'weak'): boolean {
+function isListed(
+  list: string,
+  current: Validators | undefined,
+  comparison: 'strong' | 'weak',
+): boolean {
+  if (list === '*') return current !== undefined;
+  const etag = current?.etag;
   if (etag === undefined) return false;
-  if (list === '*') return true;
   const tags: string[] = list.match(/(W\/)?"[^"]*"/g) ?? [];
   if (comparison === 'strong') return !etag.startsWith('W/') && tags.includes(etag);
   const opaque = etag.replace(/^W\//, '');
@@ -57,13 +66,13 @@ export function failedPrecondition(
   const ifMatch = headers.get('if-match');
   const unmodifiedSince = headers.get('if-unmodified-since');
   if (ifMatch !== undefined) {
-    if (!isListed(ifMatch, current?.etag, 'strong')) return 412;
+    if (!isListed(ifMatch, current, 'strong')) return 412;
   } else if (unmodifiedSince && timeOf(current?.lastModified) > timeOf(unmodifiedSince)) {
     return 412;
   }
   const ifNoneMatch = headers.get('if-none-match');
   if (ifNoneMatch !== undefined) {
-    if (!isListed(ifNoneMatch, current?.etag, 'weak')) return undefined;
+    if (!isListed(ifNoneMatch, current, 'weak')) return undefined;
     return isRead ? 304 : 412;
   }
   const since = isRead ? headers.get('if-modified-since') : undefined;

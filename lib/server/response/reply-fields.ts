@@ -15,9 +15,13 @@ export type ReplyFields = readonly ReplyField[];
 
 const KEPT_NAMES = 128;
 const KEPT_MS = 1000;
-/** RFC 9110 §8: these describe one body, and would be false of any other. */
+/** RFC 9110 §8, RFC 9530: these describe one body, and would be false of any other. */
 const ABOUT_BODY =
-  /^(content-(type|length|encoding|language|location|range|disposition)|etag|last-modified)$/;
+  /^(content-(type|length|encoding|language|location|range|disposition)|(content|repr)-digest):/i;
+const VALIDATOR = /^(etag|last-modified):/i;
+/** RFC 9111 §5, RFC 9213: these let a reply be kept, unless they say the opposite. */
+const LIFETIME =
+  /^(?:expires|[\w-]*cache-control|surrogate-control):(?! 0\r|.*no-(?:store|cache(?!=)))/i;
 
 /**
  * The first field of each name that was sent lately. A service sends most of its fields again and
@@ -66,7 +70,12 @@ export function over(given: ReplyFields, defaults: ReplyFields): ReplyFields {
   return given.concat(defaults.filter(({ key }) => !given.some((own) => own.key === key)));
 }
 
+/** Whether a field's line holds for a refusal too, which has its own body and must not be kept. */
+export function suitsRefusal(line: string): boolean {
+  return !ABOUT_BODY.test(line) && !LIFETIME.test(line);
+}
+
 /** Those of `fields` that still hold when the server answers in the handler's place. */
 export function forOtherBody(fields: ReplyFields | undefined): ReplyFields | undefined {
-  return fields?.filter(({ key }) => !ABOUT_BODY.test(key));
+  return fields?.filter(({ line }) => suitsRefusal(line) && !VALIDATOR.test(line));
 }

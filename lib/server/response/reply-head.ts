@@ -125,11 +125,17 @@ export class ReplyHead {
   }
 
   /** Adds a field of ours, which needs no check, unless the caller gave it. Returns what holds. */
-  offer(name: string, value: string): string {
+  offer(name: string, value: string | undefined): string | undefined {
     const key = name.toLowerCase();
     for (const field of this.#fields) if (field.key === key) return field.value;
-    this.#lines += `${name}: ${value}\r\n`;
+    if (value !== undefined) this.#lines += `${name}: ${value}\r\n`;
     return value;
+  }
+
+  /** Takes back the fields whose lines `holds` refuses. */
+  keepOnly(holds: (line: string) => boolean): void {
+    this.#lines = this.#lines.replace(/.+\r\n/g, (line) => (holds(line) ? line : ''));
+    this.#fields = this.#fields.filter(({ line }) => holds(line));
   }
 
   /** All of it but the framing, the Connection field and the empty line. */

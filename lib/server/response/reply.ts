@@ -3,6 +3,7 @@
 import { Buffer } from 'node:buffer'; // the global is a getter, which shows in profiles
 import { invalidArgument, WireError } from '../../../parser/errors.js';
 import type { HeadersInit } from '../../../parser/http/serialize.js';
+import { hasToken } from '../../../parser/http/tokens.js';
 import type { RequestHead } from '../../../parser/http/types.js';
 import { BodyWriter, type Data, type Framing } from '../../http/body-writer.js';
 import { now, turnEnd } from '../../io/loop/loop.js';
@@ -33,6 +34,8 @@ export interface ReplyOwner {
   readonly isAnswered: boolean;
   /** Set once the client has left, or ended its side. */
   readonly departure: WireError | undefined;
+  /** The last failure that a call of the handler's has had. */
+  readonly failedCall: Error | undefined;
   /** Decides, as the head is written, whether the connection ends with this reply. */
   decideClosing(isWanted: boolean, isWhole: boolean): boolean;
   /** The whole reply is queued. Without `hasRoom`, the client is behind. */
@@ -95,6 +98,19 @@ export class Reply {
 
   setHeader(name: string, value: string | string[]): void {
     this.#preset = withField(this.#preset, name, value);
+  }
+
+  /** Adds `name` to the Vary that has been set (RFC 9110 §12.5.5). */
+  varyBy(name: string): void {
+    const earlier = this.#preset?.filter(({ key }) => key === 'vary') ?? [];
+    const list = earlier.map(({ value }) => value).join(', ');
+    if (hasToken(list, name.toLowerCase())) return;
+    this.setHeader('Vary', list === '' ? name : `${list}, ${name}`);
+  }
+
+  /** What follows is not the reply that the fields were set for. */
+  changeBody(): void {
+    this.#preset = forOtherBody(this.#preset);
   }
 
   /** A head with `options` over the fields that were set before. */
@@ -251,7 +267,8 @@ export class Reply {
     }
     this.abandon(error);
     const { status, text } = answerTo(error);
-    this.sendWhole(new ReplyHead({ status }, forOtherBody(this.#preset)), TEXT_TYPE, text);
+    this.changeBody();
+    this.sendWhole(this.newHead({ status }), TEXT_TYPE, text);
   }
 
   /** Ends the connection so that no part of the reply can pass for all of it. */

@@ -9,6 +9,7 @@ import { ProgressMeter, TRANSFER_NAMES, type Transfer } from '../../io/loop/prog
 import { checkWait } from '../../io/loop/wait.js';
 import { type ByteRange, failedPrecondition, requestedRange, validatorsOf } from './conditions.js';
 import type { Reply } from './reply.js';
+import { suitsRefusal } from './reply-fields.js';
 import { type ReplyHead, SEND_NAMES, type SendOptions } from './reply-head.js';
 import { readSmallFile, readSmallSource, type SmallFile } from './small-file.js';
 
@@ -20,9 +21,11 @@ export interface SendFileOptions extends SendOptions, Transfer, FileRange {
   downloadName?: string;
   /** @internal The Cache-Control, unless the handler has set one. */
   defaultCacheControl?: string;
+  /** @internal The coding of a file that stands for another, which gives it its own ETag. */
+  coding?: string;
 }
 
-const checkOptions = optionChecker<Omit<SendFileOptions, 'defaultCacheControl'>>(
+const checkOptions = optionChecker<Omit<SendFileOptions, 'defaultCacheControl' | 'coding'>>(
   'response.sendFile',
   {
     ...SEND_NAMES,
@@ -63,14 +66,14 @@ function headOf(reply: Reply, file: string | FileHandle, options: SendFileOption
   checkWait(options, Infinity, SENDING);
   const { downloadName, defaultCacheControl } = options;
   if (downloadName !== undefined) head.offer('Content-Disposition', attachment(downloadName));
-  if (defaultCacheControl) head.offer('Cache-Control', defaultCacheControl);
+  head.offer('Cache-Control', defaultCacheControl);
   head.typeLine ??= typeLineOf(typeOfFileName(file) ?? typeOfFileName(downloadName));
   return head;
 }
 
-function sendSmall(reply: Reply, head: ReplyHead, file: SmallFile, options: Transfer): void {
+function sendSmall(reply: Reply, head: ReplyHead, file: SmallFile, options: SendFileOptions): void {
   const { bytes } = file;
-  const range = chooseBytes(reply, head, file, { offset: 0, length: bytes.length });
+  const range = chooseBytes(reply, head, file, { offset: 0, length: bytes.length }, options);
   if (reply.lost) return;
   if (range === undefined) {
     reply.sendWhole(head, '', '');
@@ -93,7 +96,9 @@ async function sendStreamed(
   const size = source.sizeOf(options);
   head.typeLine ??= typeLineOf(await typeOfSample(source, offset, options.length));
   const range =
-    size === undefined ? options : chooseBytes(reply, head, source, { offset, length: size });
+    size === undefined
+      ? options
+      : chooseBytes(reply, head, source, { offset, length: size }, options);
   if (reply.lost) return;
   if (range === undefined) {
     reply.sendWhole(head, '', '');
@@ -110,13 +115,15 @@ function chooseBytes(
   head: ReplyHead,
   { stats, isGenerated }: Omit<SmallFile, 'bytes'>,
   whole: ByteRange,
+  { coding }: SendFileOptions,
 ): ByteRange | undefined {
   const { method, headers } = reply.exchange.head;
   const { offset, length: size } = whole;
   // An error page, or the result of a POST, is not what the request's conditions are about.
   if (head.status !== 200 || (method !== 'GET' && method !== 'HEAD')) return whole;
   if (isGenerated) return whole;
-  const current = validatorsOf(stats, size < stats.size ? `-${offset}-${size}` : '');
+  const piece = size < stats.size ? `-${offset}-${size}` : '';
+  const current = validatorsOf(stats, coding ? `-${coding}` : piece);
   current.etag = head.offer('ETag', current.etag);
   current.lastModified = head.offer('Last-Modified', current.lastModified);
   const takesRanges = head.offer('Accept-Ranges', 'bytes') === 'bytes';
@@ -133,6 +140,8 @@ function chooseBytes(
   }
   head.status = failed ?? 416;
   head.typeLine = undefined;
+  // RFC 9110 §15.4.5: a cache puts the fields of a 304 on the copy that it has, in whichever coding.
+  head.keepOnly(failed === 304 ? (line) => !/^content-encoding:/i.test(line) : suitsRefusal);
   if (!failed) head.offer('Content-Range', `bytes */${size}`);
   return undefined;
 }

@@ -4,7 +4,7 @@ import { mkdirSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { serveFiles } from 'wirelathe/server';
 import { root as project } from '../../../support/faults.js';
-import { assert, fails, suite } from '../../../support/harness.js';
+import { assert, fails, posix, suite } from '../../../support/harness.js';
 import { run } from '../../../support/programs.js';
 import { connected, MULTIPART, multipart, namesIn, servedFolder, utf8 } from '../support.js';
 
@@ -15,7 +15,9 @@ test('it serves files, index pages and ranges, and sends a folder to its slash',
     'index.html': 'home',
     'a b/é%.txt': 'text',
     'a b/c/index.html': 'deep',
-    'x:y/z': '',
+    'x=y/z': '',
+    'vendors~253ae210.js': 'vendors',
+    'a~1.js': 'short',
   };
   const { client, errors } = await servedFolder(files);
   for (const [target, status, want] of [
@@ -25,7 +27,9 @@ test('it serves files, index pages and ranges, and sends a folder to its slash',
     ['http://localhost/a%20b/c/', 200, 'deep'],
     ['/a%20b/c?q=1', 301, 'c/?q=1'],
     ['//a%20b', 301, 'a%20b/'],
-    ['/x:y', 301, 'x%3Ay/'],
+    ['/x=y', 301, 'x%3Dy/'],
+    ['/vendors~253ae210.js', 200, 'vendors'],
+    ['/a~1.js', 200, 'short'],
     ['/a%20b/', 404],
     ['/index.html/', 404],
     ['/index.html/x', 404],
@@ -40,6 +44,11 @@ test('it serves files, index pages and ranges, and sends a folder to its slash',
   const { body, headers } = await client.ask('GET', '/', { Range: 'bytes=1-2' });
   assert.deepEqual([body, headers['content-type']], ['om', 'text/html; charset=utf-8']);
   assert.deepEqual([headers['content-security-policy'], errors], [undefined, []]);
+});
+
+test('a redirect never reads as a URL of another scheme', { needs: [posix] }, async () => {
+  const { client } = await servedFolder({ 'x:y/z': '' });
+  assert.equal((await client.ask('GET', '/x:y')).headers.location, 'x%3Ay/');
 });
 
 async function withLinks(options) {
@@ -60,7 +69,8 @@ async function withLinks(options) {
 }
 
 test('it never leaves its root, and hides dot-files', async () => {
-  const { client, errors } = await withLinks();
+  const files = { 'sub/open': '', '.env': '', '.git/a': '', '../outside': '' };
+  const { client, errors } = await servedFolder(files);
   const ways = [
     '/../',
     '/sub/../../',
@@ -71,16 +81,33 @@ test('it never leaves its root, and hides dot-files', async () => {
     '/..%5c',
   ];
   for (const target of [
-    ...[...ways, '/%252e%252e/', '/up/'].map((way) => `${way}outside`),
-    ...['/out', '/beside/a', '/sub/', '/loop', '/broken', '/sub/open%00.txt', '/sub%5copen'],
-    ...['/.env', '/%2eenv', '/.git/a', '/env', '/git/a', '/sub/../.env'],
+    ...[...ways, '/%252e%252e/'].map((way) => `${way}outside`),
+    ...['/sub/open%00.txt', '/sub%5copen'],
+    ...['/.env', '/%2eenv', '/.git/a', '/sub/../.env'],
+  ]) {
+    assert.equal((await client.ask('GET', target)).status, 404, target);
+  }
+  assert.deepEqual(errors, []);
+});
+
+test('no link leads out of the root, or to a dot-file', { needs: [posix] }, async () => {
+  const { client, errors } = await withLinks();
+  for (const target of [
+    '/up/outside',
+    '/out',
+    '/beside/a',
+    '/sub/',
+    '/loop',
+    '/broken',
+    '/env',
+    '/git/a',
   ]) {
     assert.equal((await client.ask('GET', target)).status, 404, target);
   }
   assert.deepEqual([(await client.ask('GET', '/inside')).body, errors], ['open', []]);
 });
 
-test('the root may be a link, which may be swapped', async () => {
+test('the root may be a link, which may be swapped', { needs: [posix] }, async () => {
   const { root } = await servedFolder({ 'one/a': '1', '.two/a': '2' });
   const link = join(root, 'current');
   const { client } = await connected(serveFiles(link, { listing: true }));
@@ -93,7 +120,9 @@ test('the root may be a link, which may be swapped', async () => {
   }
 });
 
-test('a listing shows only what can be fetched, in order and escaped', async () => {
+test('a listing shows only what can be fetched, in order and escaped', {
+  needs: [posix],
+}, async () => {
   const { client, root } = await withLinks({ listing: true });
   const folder = join(root, '<b>"\'&');
   mkdirSync(folder);

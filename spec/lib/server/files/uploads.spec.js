@@ -2,7 +2,7 @@
 
 import { readFileSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { assert, suite, until } from '../../../support/harness.js';
+import { assert, posix, suite, until } from '../../../support/harness.js';
 import { rawClient, requestText } from '../../../support/raw-client.js';
 import { MULTIPART, multipart, namesIn, servedFolder, utf8 } from '../support.js';
 
@@ -26,16 +26,14 @@ test('PUT creates and replaces, and heeds conditions', async () => {
   assert.equal((await client.ask('GET', target)).body, 'second');
 });
 
-test('nothing is written outside the root, through a link, or to a dot-file', async () => {
+test('nothing is written outside the root, or to a dot-file', async () => {
   const { client, root, errors } = await servedFolder({ '.git/a': 'old', 'sub/a': 'old' }, UPLOADS);
   writeFileSync(join(root, '../outside'), 'old');
-  const links = { out: '../outside', up: '..', dangling: '../new', git: '.git', hidden: '.git/a' };
-  for (const [name, target] of Object.entries(links)) symlinkSync(target, join(root, name));
   const before = namesIn(root);
   for (const [status, targets] of [
     [403, ['/../new', '/%2e%2e/outside', '/..%2fnew', '/..%5cnew', '/a%00', '/a%0a', '/.new']],
-    [403, ['/.git/a', '/out', '/dangling', '/hidden']],
-    [404, ['/up/new', '/git/a', '/absent/a', '/sub/a/b']],
+    [403, ['/.git/a']],
+    [404, ['/absent/a', '/sub/a/b']],
     [409, ['/', '/sub', '/new/']],
     [400, [`/${'n'.repeat(256)}`]],
   ]) {
@@ -43,7 +41,7 @@ test('nothing is written outside the root, through a link, or to a dot-file', as
       assert.equal((await client.ask('PUT', target, {}, 'new')).status, status, target);
     }
   }
-  for (const [target, status] of Object.entries({ '/up/': 404, '/git/': 404, '/sub/a': 405 })) {
+  for (const [target, status] of Object.entries({ '/../': 404, '/.git/': 404, '/sub/a': 405 })) {
     assert.equal((await client.ask('POST', target, MULTIPART, formOf('new'))).status, status);
   }
   assert.deepEqual([namesIn(root), namesIn(join(root, '..'))], [before, ['outside', 'root']]);
@@ -53,16 +51,32 @@ test('nothing is written outside the root, through a link, or to a dot-file', as
   assert.deepEqual(errors, []);
 });
 
+test('nothing is written through a link', { needs: [posix] }, async () => {
+  const { client, root } = await servedFolder({ '.git/a': 'old', '../outside': 'old' }, UPLOADS);
+  const links = { out: '../outside', up: '..', dangling: '../new', git: '.git', hidden: '.git/a' };
+  for (const [name, target] of Object.entries(links)) symlinkSync(target, join(root, name));
+  const wanted = { '/out': 403, '/dangling': 403, '/hidden': 403, '/up/new': 404, '/git/a': 404 };
+  for (const [target, status] of Object.entries(wanted)) {
+    assert.equal((await client.ask('PUT', target, {}, 'new')).status, status, target);
+  }
+  const post = (target) => client.ask('POST', target, MULTIPART, formOf('dangling'));
+  assert.deepEqual([(await post('/up/')).status, (await post('/git/')).status], [404, 404]);
+  assert.equal((await post('/')).headers.location, '/dangling%20(1)');
+  assert.deepEqual(namesIn(join(root, '..')), ['outside', 'root']);
+  for (const name of ['../outside', '.git/a']) {
+    assert.equal(readFileSync(join(root, name), 'utf8'), 'old');
+  }
+});
+
 test('a POST stores files under their base names, and never overwrites', async () => {
   const { client, root } = await servedFolder({ 'a.txt': 'old' }, UPLOADS);
-  symlinkSync('../new', join(root, 'link'));
-  const form = formOf('a.txt', 'C:\\docs\\a.txt', '../../b', 'link');
+  const form = formOf('a.txt', 'C:\\docs\\a.txt', '../../b');
   const { status, headers, body } = await client.ask('POST', '/', MULTIPART, form);
   const names = JSON.parse(body).files.map(({ name }) => name);
   assert.deepEqual([status, headers.location], [201, '/a%20(1).txt']);
-  assert.deepEqual(names, ['a (1).txt', 'a (2).txt', 'b', 'link (1)']);
+  assert.deepEqual(names, ['a (1).txt', 'a (2).txt', 'b']);
   const contents = ['a.txt', ...names].map((name) => readFileSync(join(root, name), 'utf8'));
-  assert.deepEqual([contents, namesIn(join(root, '..'))], [['old', '0', '1', '2', '3'], ['root']]);
+  assert.deepEqual([contents, namesIn(join(root, '..'))], [['old', '0', '1', '2'], ['root']]);
 });
 
 test('uploads of one name at one time all survive', async () => {
@@ -148,6 +162,41 @@ test('a binary field beside the files is left out', async () => {
   const field = ['meta', '\xff', undefined, 'Content-Type: application/octet-stream\r\n'];
   const { status } = await client.ask('POST', '/', MULTIPART, multipart(field, ['f', 'x', 'a']));
   assert.deepEqual([status, namesIn(root)], [201, ['a']]);
+});
+
+test('of overlapping PUTs with one condition, the first to finish wins', async () => {
+  const { client, server, root, errors } = await servedFolder({ old: 'old' }, UPLOADS);
+  const { etag } = (await client.ask('GET', '/old')).headers;
+  for (const [name, condition] of [
+    ['new', { 'If-None-Match': '*' }],
+    ['old', { 'If-Match': etag }],
+  ]) {
+    const fields = { ...condition, Expect: '100-continue', 'Content-Length': 1 };
+    const clients = await Promise.all(Array.from({ length: 8 }, () => rawClient(server)));
+    for (const each of clients)
+      assert.equal((await each.ask('PUT', `/${name}`, fields)).status, 100);
+    const statuses = await Promise.all(
+      clients.slice(1).map(async (each, at) => (await each.send(`${at}`).reply()).status),
+    );
+    assert.deepEqual(statuses.toSorted(), [201, 412, 412, 412, 412, 412, 412]);
+    assert.equal((await clients[0].send('x').reply()).status, 412);
+    assert.equal(readFileSync(join(root, name), 'utf8'), `${statuses.indexOf(201)}`);
+  }
+  assert.deepEqual([namesIn(root), errors], [['new', 'old'], []]);
+});
+
+test('close resolves only when an upload that it cut has left no file', async () => {
+  const form = multipart(['a', 'whole', 'a'], ['b', 'x'.repeat(999), 'b']).slice(0, -99);
+  for (const [method, target, fields, body, fileCount] of [
+    ['PUT', '/a', {}, 'begun', 1],
+    ['POST', '/', MULTIPART, form, 2],
+  ]) {
+    const { client, server, root } = await servedFolder({}, UPLOADS);
+    client.send(requestText(method, target, { ...fields, 'Content-Length': 9999 }, body));
+    await until(() => namesIn(root).length === fileCount);
+    await server.close({ graceMs: 0 });
+    assert.deepEqual(namesIn(root), []);
+  }
 });
 
 test.run();
