@@ -53,6 +53,12 @@ function hasSmallBody({ contentLength = Infinity }: ServerRequest): boolean {
   return contentLength <= SMALL_BODY_BYTES;
 }
 
+/** A byte stream takes all of a chunk's memory away, which must not be Node's pool or our queue. */
+function owned(chunk: Buffer): Buffer {
+  if (chunk.length === chunk.buffer.byteLength) return chunk;
+  return Buffer.from(new Uint8Array(chunk).buffer);
+}
+
 function streamOf(source: ServerRequest): ReadableStream<Uint8Array> {
   let chunks: AsyncGenerator<Buffer, void> | undefined;
   return new ReadableStream(
@@ -61,7 +67,7 @@ function streamOf(source: ServerRequest): ReadableStream<Uint8Array> {
         chunks ??= source[Symbol.asyncIterator]();
         const { done, value } = await chunks.next();
         if (done) controller.close();
-        else controller.enqueue(value);
+        else controller.enqueue(owned(value));
       },
       cancel: () => void (chunks && handled(chunks.return())),
     },
@@ -188,9 +194,25 @@ class LazyRequest {
 
 export const realRequestOf = LazyRequest.realOf;
 
+/** Fires the signal that `request` was made with, which is the one that its copies follow. */
+function abortCopies(request: object, reason: unknown): void {
+  const signal: AbortSignal = Reflect.get(Request.prototype, 'signal', request);
+  Object.defineProperties(signal, { aborted: { value: true }, reason: { value: reason } });
+  signal.dispatchEvent(new Event('abort'));
+}
+
+/** Node's copies listen for the event. Those of another runtime may not. */
+function canAbortCopies(): boolean {
+  const request = new Request('http://localhost/');
+  const { signal } = new Request(request);
+  abortCopies(request, undefined);
+  return signal.aborted;
+}
+
 /** Where Node's `fetch` and `Request` take none but their own, the Request has to be real. */
 function eagerMaker(): (source: ServerRequest) => Request {
   // A Request that follows a signal costs several times as much to make, and few handlers look.
+  const needsSignal = !canAbortCopies();
   class EagerRequest extends (Request as new (
     url: string,
     init?: RequestInit,
@@ -201,10 +223,13 @@ function eagerMaker(): (source: ServerRequest) => Request {
     constructor(source: ServerRequest) {
       const method = methodOf(source);
       const body = hasBody(source, method) ? streamOf(source) : null;
-      super(urlOf(source), method === 'GET' ? undefined : { method, body, duplex: 'half' });
+      const signal = needsSignal ? source.signal : undefined;
+      const isPlain = method === 'GET' && !needsSignal;
+      super(urlOf(source), isPlain ? undefined : { method, body, duplex: 'half', signal });
       this.#source = source;
       this.#stream = body;
       copyFields(source.headers, this.headers);
+      source.onDeparture((reason) => needsSignal || abortCopies(this, reason));
     }
 
     static takeBody(request: EagerRequest): Promise<Buffer> | undefined {

@@ -16,14 +16,16 @@ import { rawClient, requestText } from '../../../support/raw-client.js';
 import {
   aborted,
   CHUNKED,
+  chunks,
   codesOf,
   connected,
   flood,
   MiB,
   settled,
   startServer,
+  warningsHeard,
 } from '../support.js';
-import { bothWays, fromFetch } from './support.js';
+import { bothWays, fromFetch, isLight } from './support.js';
 
 const test = bothWays('server: fromFetch');
 const GET = requestText('GET', '/');
@@ -193,7 +195,8 @@ test('failures give their status, or cut a body that has begun', async () => {
     [failing(() => sleep(30).then(() => Promise.reject(new Error('later')))), 'cut'],
   ]) {
     const { client, errors } = await serving(handler, { maxBodyBytes: 2 });
-    const reply = await client.ask('POST', '/', {}, 'abc').catch(() => ({ status: 'cut' }));
+    const body = status === 413 ? 'abc' : 'ab';
+    const reply = await client.ask('POST', '/', {}, body).catch(() => ({ status: 'cut' }));
     assert.deepEqual([reply.status, codesOf(errors)], [status, [code]]);
   }
 });
@@ -284,6 +287,97 @@ test("a handler never sees another request's context", async () => {
     assert.equal((await client.reply()).body, want);
 });
 
+test('a chunk of the body owns its memory, so a byte stream can take it', async () => {
+  const { client, errors } = await serving((request) => {
+    const reader = request.body.getReader();
+    return streamOf({
+      type: 'bytes',
+      async pull(controller) {
+        const { done, value } = await reader.read();
+        if (done) return controller.close();
+        assert.equal(value.buffer.byteLength, value.length);
+        controller.enqueue(value);
+      },
+    });
+  });
+  for (const body of ['small', '0123456789'.repeat(200_000)]) {
+    assert.ok((await client.ask('POST', '/', {}, body)).body === body);
+  }
+  assert.deepEqual(errors, []);
+});
+
+test('a read that has begun gets the body, though the reply comes at once', async () => {
+  const body = 'x'.repeat(2 * MiB);
+  for (const [status, read] of [
+    [202, (request) => request.text()],
+    [400, (request) => request.text()],
+    [202, (request) => request.clone().text()],
+    [202, (request) => request.blob().then((blob) => blob.text())],
+    [202, (request) => new Response(request.body.pipeThrough(new TransformStream())).text()],
+  ]) {
+    let reading;
+    const { client } = await serving((request) => {
+      reading = read(request);
+      return new Response('', { status });
+    });
+    assert.equal((await client.ask('POST', '/', {}, body)).status, status);
+    assert.ok((await reading) === body, `${read}`);
+    const waiting = { Expect: '100-continue', 'Content-Length': body.length };
+    assert.equal((await client.ask('POST', '/', waiting)).status, 100);
+    assert.equal((await client.send(body).reply()).status, status);
+    assert.ok((await reading) === body, `${read}`);
+  }
+});
+
+test('a body that is too large or malformed gets its status, where Hono would say 500', async () => {
+  let calls = 0;
+  const app = new Hono()
+    .post('/', async (c) => c.json([calls++, await c.req.text()]))
+    .onError((_error, c) => c.text('failed', 500));
+  const { server } = await serving(app.fetch, { maxBodyBytes: 1000 });
+  const statusOf = async (...texts) => {
+    const client = await rawClient(server);
+    const before = calls;
+    for (const [at, text] of texts.entries())
+      await until(() => calls >= before + at).then(() => client.send(text));
+    return (await client.reply()).status;
+  };
+  assert.equal(await statusOf(requestText('POST', '/', {}, 'x'.repeat(1001))), 413);
+  assert.equal(calls, 0);
+  assert.equal(await statusOf(requestText('POST', '/', {}, 'x'.repeat(1000))), 200);
+  const head = requestText('POST', '/', CHUNKED);
+  assert.equal(await statusOf(head + chunks('x'.repeat(1001))), 413);
+  assert.equal(await statusOf(head, chunks('x'.repeat(1001))), 413);
+  assert.equal(await statusOf(head, 'zz\r\n'), 400);
+});
+
+test('the signal of a copy fires too, whether it was made before the client left or after', async () => {
+  const copies = [];
+  const app = new Hono().all('/', bodyLimit({ maxSize: 99 }), async (c) => {
+    copies.push(new Request(c.req.raw));
+    await aborted(copies.at(-1).signal);
+    if (c.req.method === 'GET') copies.push(new Request(c.req.raw));
+    return c.text('late');
+  });
+  for (const [text, count] of [
+    [requestText('POST', '/', CHUNKED) + chunks('abc'), 1],
+    [GET, 2],
+  ]) {
+    const { client } = await serving(app.fetch);
+    client.send(text);
+    await until(() => copies.length === 1);
+    client.socket.destroy();
+    await until(() => copies.length === count && copies.at(-1).signal.aborted);
+    for (const { signal } of copies.splice(0)) assert.equal(signal.reason.code, 'CLOSED');
+  }
+});
+
+test('a misspelt option gets a warning', async () => {
+  const warnings = warningsHeard();
+  fromFetch(fetch, { [`replaceGlobal${Number(isLight())}`]: true });
+  await until(() => /^fromFetch ignores.*"replaceGlobals"/.test(warnings));
+});
+
 const TEXT = JSON.stringify(Array.from({ length: 9999 }, (_, id) => ({ id })));
 const CODERS = { gzip: zlib.gzipSync, deflate: zlib.deflateSync, br: zlib.brotliCompressSync };
 if (zlib.zstdCompressSync) CODERS.zstd = zlib.zstdCompressSync;
@@ -303,13 +397,18 @@ test('a coded response is readable whichever fetch made it, and when it is copie
   ];
   for (const get of [(url) => fetch(url), (url) => agent.fetch(url)]) {
     for (const pass of passings) {
-      const { url } = await startServer(
-        fromFetch(async (request) => pass(await get(upstream.url + new URL(request.url).pathname))),
+      const { server } = await serving(async (request) =>
+        pass(await get(upstream.url + new URL(request.url).pathname)),
       );
       for (const coding of Object.keys(CODED)) {
-        const answer = await fetch(`${url}/${coding}`);
-        assert.ok((await answer.text()) === TEXT, `${coding}, ${get}, ${pass}`);
-        if (pass === passings[0]) assert.notEqual(answer.headers.get('connection'), 'close');
+        const { headers, body } = await (await rawClient(server)).ask('GET', `/${coding}`);
+        // Node 22's fetch leaves zstd as it is, and then the label must stay.
+        const label = headers['content-encoding'];
+        assert.ok(
+          body === (label ? CODED[label].toString('latin1') : TEXT),
+          `${coding}, ${get}, ${pass}`,
+        );
+        if (pass === passings[0]) assert.notEqual(headers.connection, 'close');
       }
     }
   }
