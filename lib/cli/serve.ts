@@ -5,7 +5,7 @@ import { X509Certificate } from 'node:crypto';
 import { once } from 'node:events';
 import { statSync } from 'node:fs';
 import { hostname, networkInterfaces } from 'node:os';
-import { resolve } from 'node:path';
+import { join, resolve } from 'node:path';
 import {
   createCertificate,
   type HttpServer,
@@ -30,6 +30,11 @@ const FLAGS = {
   host: { value: 'ADDRESS', help: 'where to listen (127.0.0.1); 0.0.0.0 is everywhere' },
   port: { value: 'N', help: 'the port (8080); 0 is any free one' },
   upload: { help: 'take uploads, by PUT and from a form' },
+  'max-upload-bytes': { value: 'N', help: 'refuse a larger upload' },
+  prefix: { value: 'PATH', help: 'serve the folder under this path, such as /files' },
+  fallback: { value: 'FILE', help: 'send this page where a browser finds no file' },
+  precompressed: { help: 'send a.js.br, .zst or .gz for a.js' },
+  'follow-links': { help: 'follow symbolic links, wherever they lead' },
   tls: { help: 'serve HTTPS, with a new certificate unless one is given' },
   cert: { value: 'FILE', help: 'the certificate, in PEM' },
   key: { value: 'FILE', help: 'its key, in PEM' },
@@ -58,7 +63,7 @@ export const serve: Command = command('serve [DIR]', FLAGS, async ([dir = '.'], 
 });
 
 async function siteOf(root: string, values: Values<typeof FLAGS>): Promise<Site> {
-  const { host = '127.0.0.1', auth } = values;
+  const { host = '127.0.0.1', auth, prefix, fallback } = values;
   if (!statSync(root, { throwIfNoEntry: false })?.isDirectory())
     throw new Error(`${root} is not a folder`);
   if (!values.cert !== !values.key) throw new UsageError('--cert and --key go together');
@@ -66,10 +71,24 @@ async function siteOf(root: string, values: Values<typeof FLAGS>): Promise<Site>
   const files = {
     listing: true,
     uploads: values.upload,
+    maxUploadBytes: count('max-upload-bytes', values['max-upload-bytes'], 0),
+    prefix,
+    fallback,
+    precompressed: values.precompressed,
+    followLinks: values['follow-links'],
     auth: auth === undefined ? undefined : credentials('auth', auth),
     // On loopback, any other name in Host is a web page that has rebound its domain to us.
     hosts: /^(127\.|::1$|localhost$)/.test(host) ? [] : undefined,
   };
+  try {
+    serveFiles(root, files);
+  } catch (error) {
+    throw new UsageError((error as Error).message);
+  }
+  if (fallback && !statSync(join(root, fallback), { throwIfNoEntry: false })?.isFile())
+    throw new UsageError(`--fallback needs a file under ${root}, not '${fallback}'`);
+  if (files.maxUploadBytes !== undefined && !files.uploads)
+    throw new UsageError('--max-upload-bytes needs --upload');
   let tls: Site['tls'];
   if (values.cert)
     tls = { cert: String(fileBytes(values.cert)), key: String(fileBytes(values.key)) };
@@ -93,7 +112,8 @@ function start({ root, host, port, tls, files }: Site): Promise<HttpServer> {
 }
 
 function announce({ root, tls, files }: Site, url: string): void {
-  console.log(`Serving ${printable(root)} at ${url}${files.uploads ? ' with uploads' : ''}`);
+  const place = printable(url + (files.prefix ?? ''));
+  console.log(`Serving ${printable(root)} at ${place}${files.uploads ? ' with uploads' : ''}`);
   if (tls) console.log(`Certificate SHA-256 ${new X509Certificate(tls.cert).fingerprint256}`);
 }
 

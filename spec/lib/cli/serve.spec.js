@@ -1,8 +1,9 @@
-import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { readdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { gzipSync } from 'node:zlib';
 import { connect } from 'wirelathe/socket';
 import { certificates, pemFiles } from '../../support/certificates.js';
-import { assert, fails, program, suite, tempDir, until } from '../../support/harness.js';
+import { assert, fails, posix, program, suite, tempDir, until } from '../../support/harness.js';
 import { run } from '../../support/programs.js';
 import { refuses, serving, site } from './wirelathe.js';
 
@@ -39,6 +40,26 @@ test('--upload, --auth and --host', async () => {
   assert.equal(await statusOf(url), '401');
   assert.equal(await statusOf('-u', 'me:pw', '-T', join(root, 'a.txt'), `${url}/b.txt`), '201');
   assert.equal(readFileSync(join(root, 'b.txt'), 'utf8'), 'A');
+});
+
+test('--prefix, --fallback, --precompressed and --max-upload-bytes', async () => {
+  const root = folder();
+  writeFileSync(join(root, 'a.txt.gz'), gzipSync('the copy'));
+  const flags = '--prefix /p --fallback a.txt --precompressed --upload --max-upload-bytes 3';
+  const { url } = await serving([root, ...flags.split(' ')]);
+  assert.match(url, /\/p$/);
+  assert.equal(await curl('-H', 'Accept: text/html', `${url}/route`), 'A');
+  assert.equal(await curl('--compressed', `${url}/a.txt`), 'the copy');
+  assert.equal(await statusOf('-X', 'PUT', '-d', 'four', `${url}/b`), '413');
+  await refuses(['serve', root, '--prefix', 'p'], 2, /prefix must be/);
+  await refuses(['serve', root, '--fallback', 'none.html'], 2, /--fallback needs a file/);
+  await refuses(['serve', root, '--max-upload-bytes', '3'], 2, /needs --upload/);
+});
+
+test('--follow-links', { needs: [curlProgram, posix] }, async () => {
+  const root = tempDir();
+  symlinkSync(folder(), join(root, 'out'));
+  assert.equal(await curl(`${(await serving([root, '--follow-links'])).url}/out/a.txt`), 'A');
 });
 
 test('--cert and --key', async () => {
