@@ -1,4 +1,4 @@
-// Runs the service, reverse proxy and WebSocket examples, with node:http and ws as their peers.
+// Runs the app, service, reverse proxy and WebSocket examples, with node:http and ws as their peers.
 
 import { once } from 'node:events';
 import http from 'node:http';
@@ -6,7 +6,7 @@ import { gzipSync } from 'node:zlib';
 import { WebSocket, WebSocketServer } from 'ws';
 import { CHUNKED, flood, MiB, settled } from '../lib/server/support.js';
 import { root } from '../support/faults.js';
-import { assert, defer, suite, until } from '../support/harness.js';
+import { assert, defer, posix, suite, tempDir, until } from '../support/harness.js';
 import { freePort, start } from '../support/programs.js';
 import { rawClient, requestText } from '../support/raw-client.js';
 
@@ -83,6 +83,33 @@ test('the service logs, allows its origin on any reply, and continues a trace', 
   await until(() =>
     /^127\.0\.0\.1 GET \/greeting 200 12 B [\d.]+ ms$.*POST \/echo 400/ms.test(child.output),
   );
+});
+
+test('the app serves its API, pages and uploads, and closes with a subscriber', {
+  needs: [posix],
+}, async () => {
+  const { child, client, port } = await example('app', tempDir());
+  const add = async (body) => (await client.ask('POST', '/api/notes', {}, body)).status;
+  assert.deepEqual(
+    [await add('{"text":"one"}'), await add('null'), await add('{')],
+    [201, 422, 400],
+  );
+  const events = await fetch(`http://127.0.0.1:${port}/api/events`);
+  await add('{"text":"two"}');
+  assert.equal(JSON.parse((await client.ask('GET', '/api/notes')).body).length, 2);
+  const page = { Accept: 'text/html' };
+  assert.match((await client.ask('GET', '/notes/2', page)).body, /<h1>Notes/);
+  assert.equal((await client.ask('GET', '/api/none', page)).status, 404);
+  const { location } = (await client.ask('PUT', '/uploads/a.txt', {}, 'A')).headers;
+  assert.equal((await client.ask('GET', location)).body, 'A');
+  child.kill('SIGTERM');
+  const exited = once(child, 'close');
+  // A stream that was cut when the grace ran out would reject.
+  assert.equal(
+    await events.text(),
+    'data: {"id":1,"text":"one"}\n\ndata: {"id":2,"text":"two"}\n\n',
+  );
+  assert.deepEqual([await exited, child.output.endsWith('Closed\n')], [[0, null], true]);
 });
 
 test('the proxy changes nothing but the fields of the connection', async () => {
