@@ -8,7 +8,7 @@ import { text } from 'node:stream/consumers';
 import { HttpClient } from 'wirelathe/client';
 import { certificates } from '../../support/certificates.js';
 import { inChild } from '../../support/child.js';
-import { assert, defer, sleep, suite, tempDir, until } from '../../support/harness.js';
+import { assert, defer, sleep, socketPath, suite, tempDir, until } from '../../support/harness.js';
 import { rawClient, requestText } from '../../support/raw-client.js';
 import { aborted, connected, flood, hello, MiB, startServer } from './support.js';
 
@@ -204,13 +204,13 @@ for (const how of ['run', 'enterWith']) {
 
 test('a handler that calls a Unix-socket upstream lends nobody its store', async () => {
   const storage = new AsyncLocalStorage();
-  const socketPath = join(tempDir(), 'upstream');
+  const path = socketPath();
   await startServer(
     (_request, response) =>
       response.send(String(storage.getStore()), { headers: { Connection: 'close' } }),
-    { path: socketPath },
+    { path },
   );
-  const upstream = new HttpClient({ socketPath });
+  const upstream = new HttpClient({ socketPath: path });
   defer(() => upstream.close());
   const server = await startServer((request, response) => {
     const found = storage.getStore();

@@ -118,12 +118,16 @@ test('members, the optional fields of a head and a stray checksum pass', async (
 test('zstd takes several frames and skippable ones, or is 415 where Node lacks it', async () => {
   const read = await textServer();
   const frame = '\x28\xb5\x2f\xfd\x20\x01\x09\0\0a';
-  assert.equal(await read('zstd', frame), HAS_ZSTD ? 'a' : 415);
-  if (!HAS_ZSTD) return;
   const skippable = '\x50\x2a\x4d\x18\x02\0\0\0xy';
-  assert.equal(await read('zstd', skippable + zstd('a') + skippable + zstd('b')), 'ab');
-  assert.equal(await read('zstd', `${zstd(TEXT).slice(0, -4)}abcd`), 400);
-  assert.equal(await read('zstd', TEXT), 400);
+  const wronglySummed = `${frame.replace('\x20', '\x24')}abcd`;
+  for (const [body, want] of [
+    [frame, 'a'],
+    [skippable + frame + skippable + frame, 'aa'],
+    [wronglySummed, 400],
+    [TEXT, 400],
+  ]) {
+    assert.equal(await read('zstd', body), HAS_ZSTD ? want : 415);
+  }
 });
 
 test('a charset is no coding, and an unknown one is 415', async () => {

@@ -1,8 +1,7 @@
 // What a handler is told about a request, and which requests never reach it.
 
-import { join } from 'node:path';
 import { serve } from 'wirelathe/server';
-import { assert, fails, sleep, suite, tempDir, until } from '../../../support/harness.js';
+import { assert, fails, sleep, socketPath, suite, until } from '../../../support/harness.js';
 import { rawClient, requestText } from '../../../support/raw-client.js';
 import { CHUNKED, codesOf, connected, echo, hello, startServer, utf8 } from '../support.js';
 
@@ -137,7 +136,7 @@ test('a request gives the same answer wherever it is cut', async () => {
 });
 
 test('it listens on a Unix socket', async () => {
-  const path = join(tempDir(), 'http.sock');
+  const path = socketPath();
   const server = await startServer(echo, { path, maxBodyBytes: 2 });
   assert.deepEqual([server.port, server.url], [0, 'http://localhost']);
   const client = await rawClient({ path });
