@@ -3,10 +3,14 @@
 import http from 'node:http';
 import type { Socket } from 'node:net';
 import type { RequestHead } from '../../parser/http/types.js';
+import { soleListener } from './internals.js';
+import { DIRECT_PROTOTYPE } from './response.js';
 
 export interface MessageClasses {
   IncomingMessage: new (socket: Socket) => object;
   ServerResponse: new (request: http.IncomingMessage, options: object) => object;
+  /** Whether the program has given no class of its own. */
+  isNodes: boolean;
 }
 
 interface ExpressApp {
@@ -14,19 +18,24 @@ interface ExpressApp {
   response?: object;
 }
 
+const DirectResponse = bornWith(DIRECT_PROTOTYPE, http.ServerResponse);
+
 /** Returns what picks the classes for each request. */
 export function classChooser(
   server: http.Server,
   options: http.ServerOptions,
 ): (head: RequestHead) => MessageClasses {
-  const { IncomingMessage = http.IncomingMessage, ServerResponse = http.ServerResponse } = options;
-  const usual = { IncomingMessage, ServerResponse } as MessageClasses;
-  if (options.IncomingMessage || options.ServerResponse) return () => usual;
+  const { IncomingMessage = http.IncomingMessage, ServerResponse = DirectResponse } = options;
+  const isNodes = !options.IncomingMessage && !options.ServerResponse;
+  const usual = { IncomingMessage, ServerResponse, isNodes } as MessageClasses;
+  if (!isNodes) return () => usual;
   let listener: unknown;
   let classes = usual;
   return (head) => {
     // Only where an Express app is the first to get the request, so that nobody else can tell.
     if (head.upgrade || head.hasExpect) return usual;
+    const sole = soleListener(server, 'request');
+    if (sole === listener) return classes;
     const [first] = server.listeners('request');
     if (first !== listener) classes = expressClasses(first) ?? usual;
     listener = first;
@@ -44,10 +53,20 @@ function expressClasses(listener: unknown): MessageClasses | undefined {
   if (!(request instanceof http.IncomingMessage && response instanceof http.ServerResponse)) {
     return undefined;
   }
+  insertDirectPath(response);
   return {
     IncomingMessage: bornWith(request, http.IncomingMessage),
     ServerResponse: bornWith(response, http.ServerResponse),
+    isNodes: true,
   };
+}
+
+/** Below all of Express's prototypes, so that whatever an app has put on them comes first. */
+function insertDirectPath(prototype: object): void {
+  const parent = Object.getPrototypeOf(prototype);
+  if (parent === DIRECT_PROTOTYPE) return;
+  if (parent === http.ServerResponse.prototype) Reflect.setPrototypeOf(prototype, DIRECT_PROTOTYPE);
+  else insertDirectPath(parent);
 }
 
 function bornWith(prototype: object, base: unknown): new () => object {

@@ -1,39 +1,61 @@
 // One client's connection, run as node:http runs it: each request is emitted as soon as its head
 // is whole, and the responses take the socket in order.
+//
+//   #input       What arrives is         Entered
+//   'parsed'     parsed                  at the start
+//   'dropped'    dropped                 after the last request, or once the socket is destroyed
+//   'refused'    dropped, and lingered   after a bad request or a timeout
+//   'passed on'  somebody else's         by an upgrade, or a head that Node must judge
+//
+//   Deadline.awaiting   Lasts                                            If it runs out
+//   'first request'     from the accept to the first byte                408
+//   'head', 'body'      while a request has arrived in part              408
+//   'skipped body'      from an early answer to the body's end           close after the answer
+//   'close'             from a refusal that a listener has taken over    destroy
+//   'nothing'           otherwise; keep-alive is the socket's timeout
 
 import http from 'node:http';
-import { WireError } from '../../parser/errors.js';
+import type { WireError } from '../../parser/errors.js';
 import { type Fields, NO_FIELDS } from '../../parser/http/fields.js';
 import { RequestParser } from '../../parser/http/request.js';
 import type { Handlers, RequestHead } from '../../parser/http/types.js';
-import { faultInHead } from '../http/request-rules.js';
 import { ignore } from '../io/loop/wait.js';
+import { latin1Of } from '../io/read/byte-queue.js';
 import { beforeHandler } from '../socket/link/batch.js';
-import { checkRequestLine, checkTrailers } from './checks.js';
+import { checkHead, checkTrailers, faultInMethod } from './checks.js';
 import type { MessageClasses } from './classes.js';
-import { Deadline } from './deadline.js';
-import { type ClientError, guarded, parseError, requestTimeoutError } from './errors.js';
-import { Exchange, endRequest, requestOf } from './exchange.js';
-import { closeInSilence, type Request, type Server } from './internals.js';
-import type { NodeSocket, Protocol } from './socket.js';
+import { Deadline, duration, type Schedule } from './deadline.js';
+import { type ClientError, guarded, parseError, requestTimeoutError, rethrow } from './errors.js';
+import { Exchange, emitClose } from './exchange.js';
+import { FEED, type Feed, type Protocol } from './feed.js';
+import { nodeListener, ownCopy, type Request, type Response, type Server } from './internals.js';
+import { endRequest, requestOf } from './request.js';
+import { fitForTls, type NodeSocket } from './socket.js';
 
 /** With this many requests unanswered, further ones wait unparsed. */
 const MAX_PIPELINED = 32;
-const NO_BYTES = new Uint8Array(0);
+/** Node's default for `maxHeadersCount`. */
+const NODE_MAX_FIELDS = 1000;
+const NO_BYTES = Buffer.alloc(0);
+const CONNECTION = Symbol('wirelathe.connection');
+
+type Served = NodeSocket & { [CONNECTION]: Connection };
 
 /** What a connection needs from its server. */
-export interface ServerContext {
+export interface ServerContext extends Schedule {
   readonly skipsEmptyBodies: boolean;
+  /** Whether it must do as Node does, even where that is the worse choice. */
+  readonly isExact: boolean;
   classesFor(head: RequestHead): MessageClasses;
 }
 
-/** What becomes of the bytes that arrive. They are dropped after the last request, or a bad one. */
-type Input = 'parsed' | 'dropped' | 'refused' | 'upgraded';
+type Input = 'parsed' | 'dropped' | 'refused' | 'passed on';
 
 export class Connection implements Handlers<RequestHead>, Protocol {
   readonly #host: ServerContext;
   readonly #server: Server;
   readonly #socket: NodeSocket;
+  readonly #feed: Feed;
   readonly #parser: RequestParser;
   readonly #deadline: Deadline;
   /** Those whose responses have not finished. The first has the socket. */
@@ -42,70 +64,109 @@ export class Connection implements Handlers<RequestHead>, Protocol {
   #incoming: Exchange | undefined;
   #upgrade: Request | undefined;
   #input: Input = 'parsed';
+  /** The bytes of the head that is arriving, from earlier reads. Undefined once it is accepted. */
+  #opening: string | undefined = '';
+  #parsedBytes = 0;
   #requests = 0;
   #isLastRequest = false;
   #isKeptAlive = false;
 
+  /** Those that the next owner of the socket does not get. Shared, so that none is a closure. */
+  static readonly #listeners = Object.entries({
+    error(this: Served, error: Error): void {
+      this[CONNECTION].#onClientError(error);
+    },
+    end(this: Served): void {
+      this[CONNECTION].#onClientEnded();
+    },
+    timeout(this: Served): void {
+      this[CONNECTION].#onIdle();
+    },
+    drain(this: Served): void {
+      this[CONNECTION].onRoom();
+    },
+  });
+
+  static readonly #onSocketClose = function (this: Served): void {
+    this[CONNECTION].#onClose();
+  };
+
   constructor(host: ServerContext, socket: NodeSocket) {
-    const { server } = socket;
+    const { server } = host;
+    const fields = server.maxHeadersCount ?? (host.isExact ? NODE_MAX_FIELDS : undefined);
     this.#host = host;
     this.#server = server;
     this.#socket = socket;
-    this.#deadline = new Deadline(server, this);
+    this.#feed = socket[FEED];
+    this.#deadline = new Deadline(host, this);
     this.#parser = new RequestParser(this, {
-      maxHeadBytes: server.maxHeaderSize || http.maxHeaderSize,
-      maxFields: server.maxHeadersCount === 0 ? Infinity : (server.maxHeadersCount ?? undefined),
+      maxHeadBytes: Math.trunc(server.maxHeaderSize || http.maxHeaderSize),
+      maxFields: fields === undefined ? undefined : Math.trunc(duration(fields)) || Infinity,
     });
-    for (const [event, listener] of this.#listeners) socket.on(event, listener);
-    socket.on('close', () => this.#onClose()).on('drain', () => this.onRoom());
+    (socket as Served)[CONNECTION] = this;
     if (server.timeout) socket.setTimeout(server.timeout);
+    for (const [event, listener] of Connection.#listeners) socket.on(event, listener);
+    socket.on('close', Connection.#onSocketClose);
     this.#deadline.awaitRequest('first request');
-    socket.speak(this);
+    this.#feed.speak(this);
   }
 
-  /** Those that an upgrade takes off the socket. */
-  readonly #listeners: [string, (error: Error) => void][] = [
-    ['error', (error) => this.#onClientError(error)],
-    ['end', () => this.#onClientEnded()],
-    ['timeout', () => this.#onIdle()],
-  ];
-
-  /** Closes the connection, or with `onlyIfIdle` one that is between requests. */
+  /** Closes the connection, or with `onlyIfIdle` one whose requests have all had their replies. */
   close(onlyIfIdle: boolean): void {
     const socket = this.#socket;
-    if (this.#input === 'upgraded') return;
-    const isIdle = this.#deadline.awaiting === 'nothing' && this.#unanswered.length === 0;
-    if (onlyIfIdle && !isIdle && !socket.destroyed) return;
+    const { inner } = this.#feed;
+    if (this.#input === 'passed on') return;
+    if (onlyIfIdle && !socket.destroyed) {
+      const owed = this.#unanswered;
+      if (this.#deadline.awaiting !== 'nothing' || this.#incoming) return;
+      if (!owed.every(({ response }) => response.writableEnded)) return;
+      inner.link.outbox.sendNow();
+      // Node would cut a reply that is still on its way.
+      if (owed.length > 1 || (owed.length > 0 && (inner.hasUnsent || socket.writableLength > 0))) {
+        owed[owed.length - 1].response._last = true;
+        return;
+      }
+    }
     socket.destroy();
-    socket.inner.destroy(); // it may be lingering
+    inner.destroy(); // it may be lingering
   }
 
   onBytes(view: Buffer): number {
-    if (this.#input !== 'parsed') return view.length;
-    if (this.#isBacklogged) return 0;
-    let taken: number;
-    try {
-      this.#parser.resume();
-      taken = this.#parser.feed(view);
-    } catch (error) {
-      guarded(() => this.#refuse(parseError(error as WireError, view)));
-      return view.length;
+    const parser = this.#parser;
+    let at = 0;
+    // A message at a time, so that it is known where a bad head began.
+    while (this.#input === 'parsed' && at < view.length) {
+      if (this.#isBacklogged) return at;
+      const rest = at === 0 ? view : view.subarray(at);
+      if (this.#incoming === undefined) this.#opening ??= '';
+      try {
+        parser.resume();
+        at += parser.feed(rest);
+        if (this.#opening !== undefined) this.#keepOpening(rest);
+      } catch (error) {
+        guarded(() => this.#onBadBytes(error as WireError, view, at));
+        return view.length;
+      }
+      if (this.#upgrade) guarded(() => this.#handOver(ownCopy(view.subarray(at))));
     }
-    if (this.#upgrade) guarded(() => this.#handOver(Buffer.from(view.subarray(taken))));
-    if (this.#input !== 'parsed') return view.length;
-    if (!this.#parser.idle) this.#deadline.awaitRequest(this.#incoming ? 'body' : 'head');
-    return taken;
+    this.#parsedBytes += at;
+    if (this.#input === 'parsed' && !parser.idle) {
+      this.#deadline.awaitRequest(this.#incoming ? 'body' : 'head');
+    }
+    return view.length;
   }
 
   onHead(head: RequestHead): void {
-    checkRequestLine(head);
-    const fault = faultInHead(head, false);
-    if (fault?.code === 'INVALID_TARGET') throw new WireError(fault.code, fault.message);
+    const refusal = checkHead(head, this.#host.isExact, this.#unanswered.length === 0);
     if (this.#isKeptAlive) this.#socket.setTimeout(this.#server.timeout || 0);
+    this.#opening = undefined;
     this.#isKeptAlive = false;
     this.#isLastRequest = !head.keepAlive;
-    // An unknown expectation has an event of its own.
-    guarded(() => this.#begin(head, fault?.status === 417 ? undefined : fault?.status));
+    try {
+      this.#begin(head, refusal);
+    } catch (thrown) {
+      rethrow(thrown);
+    }
     if (this.#socket.destroyed) this.#stopParsing('dropped');
   }
 
@@ -113,56 +174,62 @@ export class Connection implements Handlers<RequestHead>, Protocol {
     const exchange = this.#incoming;
     if (!exchange || exchange.isUnwanted) return;
     const { request } = exchange;
-    guarded(() => {
-      if (!exchange.runInAsyncScope(request.push, request, Buffer.from(view))) this.#socket.pause();
-    });
+    try {
+      if (!exchange.runInAsyncScope(request.push, request, ownCopy(view))) this.#socket.pause();
+    } catch (thrown) {
+      rethrow(thrown);
+    }
   }
 
   onEnd(trailers: Fields): void {
     if (trailers.size > 0) checkTrailers(trailers);
     const exchange = this.#incoming;
+    const socket = this.#socket;
     this.#incoming = undefined;
     this.#deadline.clear();
-    guarded(() => exchange?.runInAsyncScope(endRequest, undefined, exchange.request, trailers));
-    this.#socket.resume();
-    if (this.#isLastRequest)
-      this.#stopParsing('dropped'); // RFC 9112 §9.6
-    else if (this.#isBacklogged) this.#parser.pause();
-    else if (this.#input === 'parsed') this.#parser.resume(); // declines an upgrade
+    try {
+      if (exchange && !exchange.request.complete) {
+        exchange.runInAsyncScope(endRequest, undefined, exchange.request, trailers);
+      }
+    } catch (thrown) {
+      rethrow(thrown);
+    }
+    if (!socket.readableFlowing && socket.readable) socket.resume();
+    // RFC 9112 §9.6
+    if (this.#isLastRequest) this.#stopParsing('dropped');
+    else this.#parser.pause();
   }
 
   onTimeout(): void {
-    this.#socket.context.runInAsyncScope(() => {
+    this.#feed.context.runInAsyncScope(() => {
       if (this.#deadline.awaiting === 'close') this.#socket.destroy();
       else if (this.#deadline.awaiting === 'skipped body') this.#socket.destroySoon();
-      else this.#refuse(requestTimeoutError());
+      else if (this.#host.isChecking) this.#refuse(requestTimeoutError());
     });
-  }
-
-  onWritten(): void {
-    this.#socket.inner.sendReply(this.hasReplyWaiting);
   }
 
   onRoom(): void {
     const first = this.#unanswered[0];
     first?.runInAsyncScope(first.drain, first);
-    this.#socket.readOn();
+    this.#feed.readOn();
+  }
+
+  onGivenAway(): void {
+    this.#stopParsing('passed on');
+    this.#deadline.clear();
   }
 
   get hasReplyWaiting(): boolean {
-    return (
-      this.#unanswered.length > 1 &&
-      this.#unanswered[1].response.writableEnded &&
-      this.#unanswered[0].response.writableEnded
-    );
+    const owed = this.#unanswered;
+    return owed.length > 1 && owed[1].response.writableEnded && owed[0].response.writableEnded;
   }
 
   howToClose(): 'close' | 'linger' | 'reset' {
+    if (this.#host.isExact) return 'close';
     const first = this.#unanswered[0];
-    const { inner, writableLength } = this.#socket;
-    const isWhole = first?.response.writableEnded && writableLength === 0 && !inner.hasUnsent;
+    const isSent = this.#socket.writableLength === 0 && !this.#feed.inner.hasUnsent;
     // Without a reset, a body that runs until the close would pass for whole.
-    if (first?.runsUntilClose && !isWhole) return 'reset';
+    if (first?.runsUntilClose && !(first.response.writableEnded && isSent)) return 'reset';
     const isAnsweredEarly = this.#incoming !== undefined && first === undefined;
     return isAnsweredEarly || this.#input === 'refused' ? 'linger' : 'close';
   }
@@ -175,15 +242,50 @@ export class Connection implements Handlers<RequestHead>, Protocol {
     return length >= MAX_PIPELINED || response.writableLength >= response.writableHighWaterMark;
   }
 
+  /** Node knows its methods, so it need not wait for the end of a line that begins with none. */
+  #keepOpening(bytes: Buffer): void {
+    const opening = (this.#opening + latin1Of(bytes)).replace(/^[\r\n]+/, '');
+    const fault = faultInMethod(opening);
+    if (fault) throw fault;
+    this.#opening = opening;
+  }
+
+  /** The message that begins or goes on at `at` is not one that we take. */
+  #onBadBytes(fault: WireError, view: Buffer, at: number): void {
+    const opening = this.#opening;
+    const head = opening === undefined ? '' : opening + latin1Of(view.subarray(at));
+    if (head && this.#host.isExact && this.#unanswered.length === 0) {
+      this.#leaveToNode(Buffer.from(head, 'latin1'));
+      return;
+    }
+    const inMethod = faultInMethod(head, this.#parsedBytes + at - (opening?.length ?? 0));
+    this.#refuse(parseError(inMethod ?? fault, view, this.#parsedBytes));
+  }
+
+  /** Node's parser gets `bytes` and the rest of the connection, to accept or refuse as it would. */
+  #leaveToNode(bytes: Buffer): void {
+    const socket = this.#socket;
+    if (this.#isKeptAlive) socket.setTimeout(0);
+    this.#passOn();
+    nodeListener.call(this.#server, socket);
+    socket.listeners('data').at(-1)?.call(socket, bytes);
+  }
+
+  #passOn(): void {
+    this.#input = 'passed on';
+    this.#deadline.clear();
+    for (const [event, listener] of Connection.#listeners) this.#socket.off(event, listener);
+    this.#feed.handOver();
+  }
+
   /** `refusal` is the status for a head that no listener may see. */
   #begin(head: RequestHead, refusal: number | undefined): void {
     beforeHandler();
+    const server = this.#server;
     const classes = this.#host.classesFor(head);
     const request = requestOf(head, this.#socket, classes);
     if (head.upgrade) {
-      request.upgrade =
-        !refusal &&
-        (head.method === 'CONNECT' || Boolean(this.#server.shouldUpgradeCallback(request)));
+      request.upgrade = !refusal && (head.method === 'CONNECT' || wantsUpgrade(server, request));
     }
     if (request.upgrade) {
       this.#upgrade = request;
@@ -191,33 +293,29 @@ export class Connection implements Handlers<RequestHead>, Protocol {
       return;
     }
     // RFC 9112 §3.2. Node lets an upgrade go without.
-    const lacksHost =
-      head.hostCount === 0 && head.version === '1.1' && this.#server.requireHostHeader;
+    const lacksHost = head.hostCount === 0 && head.version === '1.1' && server.requireHostHeader;
     const exchange = new Exchange(request, this.#socket, classes, head.keepAlive);
+    const status = refusal ?? (lacksHost ? 400 : undefined);
     this.#incoming = exchange;
-    exchange.runInAsyncScope(
-      this.#run,
-      this,
-      exchange,
-      head,
-      refusal ?? (lacksHost ? 400 : undefined),
-    );
+    exchange.runInAsyncScope(this.#run, this, exchange, head, status);
   }
 
   #run(exchange: Exchange, head: RequestHead, refusal: number | undefined): void {
     const { request, response } = exchange;
-    exchange.announce();
-    if (this.#host.skipsEmptyBodies && !head.chunked && head.contentLength === undefined) {
-      closeInSilence(request);
-    }
+    const hasBodyFields = head.chunked || head.contentLength !== undefined;
+    exchange.announce(this.#host.skipsEmptyBodies && !hasBodyFields);
+    // Once for all of the connection's responses, where Node adds and removes one for each.
+    if (this.#requests++ === 0) this.#socket.on('close', closeResponse);
     if (this.#unanswered.push(exchange) === 1) exchange.takeSocket();
     response.on('finish', () => this.#onFinish(exchange));
     if (refusal) {
       this.#stopParsing('refused');
       response.writeHead(refusal, ['Connection', 'close']).end();
-    } else {
-      exchange.dispatch(head, ++this.#requests);
+      return;
     }
+    exchange.dispatch(head, this.#requests);
+    // Saves entering this context again.
+    if (!hasBodyFields) endRequest(request, NO_FIELDS);
   }
 
   /** All that follows the head belongs to the new protocol, starting with `rest`. */
@@ -226,44 +324,44 @@ export class Connection implements Handlers<RequestHead>, Protocol {
     const request = this.#upgrade as Request;
     const event = request.method === 'CONNECT' ? 'connect' : 'upgrade';
     this.#upgrade = undefined;
-    this.#input = 'upgraded';
-    this.#deadline.clear();
     endRequest(request, NO_FIELDS);
-    for (const [name, listener] of this.#listeners) socket.off(name, listener);
-    socket.handOver();
-    if (event === 'connect') socket.dropDisguise();
+    this.#passOn();
+    (socket as { readableFlowing: boolean | null }).readableFlowing = null;
+    if (event === 'connect') fitForTls(socket);
     if (this.#server.listenerCount(event) === 0) socket.destroy();
     else this.#server.emit(event, request, socket, rest);
   }
 
   #onFinish(exchange: Exchange): void {
     const socket = this.#socket;
-    const { keepAliveTimeout, keepAliveTimeoutBuffer } = this.#server;
-    if (this.#unanswered[0] !== exchange) return;
-    this.#unanswered.shift();
+    const owed = this.#unanswered;
+    if (owed[0] !== exchange) return;
+    if (owed.length === 1) owed.pop();
+    else owed.shift();
     exchange.retire();
-    const next = this.#unanswered[0];
-    if (exchange.response._last) {
-      socket.destroySoon();
-    } else if (next) {
-      next.runInAsyncScope(next.takeSocket, next);
-    } else if (keepAliveTimeout && this.#input !== 'upgraded') {
-      // A little longer than the client was told, so that it is the one to close.
-      socket.setTimeout(keepAliveTimeout + keepAliveTimeoutBuffer);
-      this.#isKeptAlive = true;
-    }
+    if (exchange.response._last) socket.destroySoon();
+    else if (owed.length > 0) owed[0].runInAsyncScope(owed[0].takeSocket, owed[0]);
+    else if (this.#input !== 'passed on') this.#keepAlive();
     if (this.#incoming === exchange && exchange.isUnwanted && !socket.destroyed) {
-      this.#deadline.awaitDrain('skipped body');
+      if (!this.#host.isExact) this.#deadline.awaitDrain('skipped body');
       socket.resume();
     }
-    socket.readOn();
+    this.#feed.readOn();
+  }
+
+  #keepAlive(): void {
+    const { keepAliveTimeout, keepAliveTimeoutBuffer } = this.#server;
+    if (duration(keepAliveTimeout) === 0) return;
+    // A little longer than the client was told, so that it is the one to close.
+    this.#socket.setTimeout(keepAliveTimeout + duration(keepAliveTimeoutBuffer, 1000));
+    this.#isKeptAlive = true;
   }
 
   #onClientEnded(): void {
     try {
       if (this.#input === 'parsed') this.#parser.finish();
     } catch (error) {
-      this.#refuse(parseError(error as WireError, NO_BYTES));
+      this.#refuse(parseError(error as WireError, NO_BYTES, this.#parsedBytes));
       return;
     }
     const last = this.#unanswered.at(-1);
@@ -275,7 +373,7 @@ export class Connection implements Handlers<RequestHead>, Protocol {
   #onIdle(): void {
     const socket = this.#socket;
     const heard = [this.#incoming?.request, this.#unanswered[0]?.response, this.#server].map(
-      (emitter) => socket.context.runInAsyncScope(() => emitter?.emit('timeout', socket)),
+      (emitter) => this.#feed.context.runInAsyncScope(() => emitter?.emit('timeout', socket)),
     );
     if (!heard.includes(true)) socket.destroy();
   }
@@ -289,7 +387,10 @@ export class Connection implements Handlers<RequestHead>, Protocol {
 
   #onClientError(error: ClientError): void {
     const socket = this.#socket;
-    socket.off(...this.#listeners[0]).on('error', ignore);
+    socket
+      .off(...Connection.#listeners[0])
+      .off('error', ignore)
+      .on('error', ignore);
     if (this.#server.emit('clientError', error, socket)) return;
     if (socket.writable && !this.#unanswered[0]?.response._headerSent) {
       const { status = 400 } = error;
@@ -302,8 +403,9 @@ export class Connection implements Handlers<RequestHead>, Protocol {
     const incoming = this.#incoming;
     const cut = this.#unanswered.slice();
     this.#deadline.clear();
-    // Its reader would wait for ever.
-    if (incoming && !incoming.isUnwanted && !cut.includes(incoming)) cut.push(incoming);
+    // Its reader would wait for ever, as it does on Node.
+    const isOrphan = incoming && !incoming.isUnwanted && !cut.includes(incoming);
+    if (isOrphan && !this.#host.isExact) cut.push(incoming);
     for (const exchange of cut) exchange.runInAsyncScope(exchange.abort, exchange);
   }
 
@@ -311,4 +413,13 @@ export class Connection implements Handlers<RequestHead>, Protocol {
     if (this.#input !== 'refused') this.#input = input;
     this.#parser.pause();
   }
+}
+
+function wantsUpgrade(server: Server, request: Request): boolean {
+  if (!server.shouldUpgradeCallback) return server.listenerCount('upgrade') > 0;
+  return Boolean(server.shouldUpgradeCallback(request));
+}
+
+function closeResponse(this: NodeSocket): void {
+  if (this._httpMessage) emitClose(this._httpMessage as Response);
 }

@@ -1,20 +1,33 @@
 // What a connection is waiting for from its client, and for how long. Silence is the socket's affair.
 
-import type http from 'node:http';
 import { DRAIN_MS } from '../http/server-defaults.js';
 import { now, Timer } from '../io/loop/clock.js';
+import type { Server } from './internals.js';
 
 type RequestPart = 'first request' | 'head' | 'body';
 type Awaiting = RequestPart | 'skipped body' | 'close' | 'nothing';
 
+/** When a server looks for requests that have taken too long. */
+export interface Schedule {
+  readonly server: Server;
+  readonly isChecking: boolean;
+  /** The first look at `time` or after it. */
+  checkAfter(time: number): number;
+}
+
+/** As Node reads a server's timeouts: text from the environment is no duration. */
+export function duration(value: unknown, fallback = 0): number {
+  return Number.isFinite(value) && (value as number) >= 0 ? (value as number) : fallback;
+}
+
 export class Deadline {
   #awaiting: Awaiting = 'nothing';
   #requestBeganAt = 0;
-  readonly #server: http.Server;
+  readonly #schedule: Schedule;
   readonly #timer: Timer;
 
-  constructor(server: http.Server, owner: { onTimeout(): void }) {
-    this.#server = server;
+  constructor(schedule: Schedule, owner: { onTimeout(): void }) {
+    this.#schedule = schedule;
     this.#timer = new Timer(owner);
   }
 
@@ -25,12 +38,12 @@ export class Deadline {
   /** `headersTimeout` and `requestTimeout` both count from the request's first byte. */
   awaitRequest(part: RequestPart): void {
     if (this.#awaiting === part || this.#awaiting === 'skipped body') return;
-    const { headersTimeout, requestTimeout } = this.#server;
-    const headMs = part === 'body' ? 0 : headersTimeout;
-    const limitMs = Math.min(headMs || Infinity, requestTimeout || Infinity);
+    const { headersTimeout, requestTimeout } = this.#schedule.server;
+    const headMs = part === 'body' ? 0 : duration(headersTimeout);
+    const limitMs = Math.min(headMs || Infinity, duration(requestTimeout) || Infinity);
     if (this.#awaiting !== 'head') this.#requestBeganAt = now();
     this.#awaiting = part;
-    this.#timer.start(this.#requestBeganAt + limitMs - now());
+    this.#timer.start(this.#schedule.checkAfter(this.#requestBeganAt + limitMs) - now());
   }
 
   /** Nobody wants what the client is still sending. */
@@ -40,6 +53,7 @@ export class Deadline {
   }
 
   clear(): void {
+    if (this.#awaiting === 'nothing') return;
     this.#awaiting = 'nothing';
     this.#timer.stop();
   }

@@ -1,6 +1,6 @@
 // Our faults, with the codes that applications know from node:http.
 
-import type { ErrorCode, WireError } from '../../parser/errors.js';
+import type { ErrorCode, ParseError, WireError } from '../../parser/errors.js';
 import { nextTick } from './internals.js';
 
 /** What 'clientError' gets. Without a listener, `status` is the answer; 400 if there is none. */
@@ -20,16 +20,16 @@ const LLHTTP_CODES: Partial<Record<ErrorCode, string>> = {
   UNEXPECTED_EOF: 'HPE_INVALID_EOF_STATE',
 };
 
-/** For a request that the parser or a server's rule refuses. `packet` is borrowed. */
-export function parseError(cause: WireError, packet: Uint8Array): ClientError {
-  const reason = cause.message;
+/** For a request that is refused. `packet` is borrowed, and begins at `start` in the stream. */
+export function parseError(cause: WireError, packet: Uint8Array, start: number): ClientError {
+  const { message: reason, offset = start, option } = cause as Partial<ParseError>;
   const error = new Error(`Parse Error: ${reason}`, { cause });
-  const details = { reason, rawPacket: Buffer.from(packet) };
+  const details = { bytesParsed: offset - start, reason, rawPacket: Buffer.from(packet) };
   if (cause.code !== 'LIMIT_EXCEEDED') {
     const code = LLHTTP_CODES[cause.code] ?? 'HPE_INVALID_HEADER_TOKEN';
     return Object.assign(error, details, { code });
   }
-  return reason.includes('maxChunkLineBytes')
+  return option === 'maxChunkLineBytes'
     ? Object.assign(error, details, { code: 'HPE_CHUNK_EXTENSIONS_OVERFLOW', status: 413 })
     : Object.assign(error, details, { code: 'HPE_HEADER_OVERFLOW', status: 431 });
 }
@@ -37,6 +37,11 @@ export function parseError(cause: WireError, packet: Uint8Array): ClientError {
 export function requestTimeoutError(): ClientError {
   const details = { code: 'ERR_HTTP_REQUEST_TIMEOUT', status: 408 };
   return Object.assign(new Error('Request timeout'), details);
+}
+
+export function encodingError(): Error {
+  const message = 'Changing the socket encoding is not allowed per RFC7230 Section 3.';
+  return Object.assign(new Error(message), { code: 'ERR_HTTP_SOCKET_ENCODING' });
 }
 
 export function abortedError(): Error {
@@ -49,12 +54,16 @@ export function systemError(error: Error): Error {
 }
 
 /** What a listener throws is an uncaught exception, as in Node, and no fault of the connection. */
+export function rethrow(thrown: unknown): void {
+  nextTick(() => {
+    throw thrown;
+  });
+}
+
 export function guarded(emitting: () => void): void {
   try {
     emitting();
   } catch (thrown) {
-    nextTick(() => {
-      throw thrown;
-    });
+    rethrow(thrown);
   }
 }

@@ -2,66 +2,38 @@
 
 import { channel } from 'node:diagnostics_channel';
 import type { Socket as NetSocket } from 'node:net';
-import type { Fields } from '../../parser/http/fields.js';
 import type { RequestHead } from '../../parser/http/types.js';
 import { Context } from '../io/loop/context.js';
 import type { MessageClasses } from './classes.js';
 import { abortedError } from './errors.js';
 import {
-  closeInSilence,
+  ASSIGN_SOCKET,
   DETACH_SIGNAL,
-  isEmptyAndUnheard,
+  DETACH_SOCKET,
   NEED_DRAIN,
   nextTick,
   type Request,
   type Response,
   UNIQUE_HEADERS,
 } from './internals.js';
+import { closeInSilence, isEmptyAndUnheard, skipUnread } from './request.js';
 import type { NodeSocket } from './socket.js';
 
 const started = channel('http.server.request.start');
 const finished = channel('http.server.response.finish');
 const FRAMED = /\r\n(content-length|transfer-encoding):/i;
-
-export function requestOf(head: RequestHead, socket: NodeSocket, classes: MessageClasses): Request {
-  const request = new classes.IncomingMessage(socket as object as NetSocket) as Request;
-  request.httpVersionMajor = 1;
-  request.httpVersionMinor = head.version === '1.1' ? 1 : 0;
-  request.httpVersion = head.version;
-  request.joinDuplicateHeaders = socket.server.joinDuplicateHeaders;
-  request.url = head.target;
-  request.upgrade = head.upgrade;
-  request.method = head.method;
-  addFields(request, head.headers);
-  return request;
-}
-
-export function endRequest(request: Request, trailers: Fields): void {
-  request.complete = true;
-  if (trailers.size > 0) addFields(request, trailers);
-  request.push(null);
-}
-
-function addFields(request: Request, fields: Fields): void {
-  const raw = new Array<string>(2 * fields.size);
-  let count = 0;
-  for (const field of fields) {
-    raw[count++] = field[0];
-    raw[count++] = field[1];
-  }
-  request._addHeaderLines(raw, count);
-}
+/** RFC 9110 §10.1.1. Node finds it anywhere in a list. */
+const CONTINUE = /\b100-continue\b/i;
 
 /** It is also the context in which its events run, so that no other request's is seen. */
 export class Exchange extends Context {
+  readonly request: Request;
   readonly response: Response;
+  readonly #socket: NodeSocket;
+  /** Whether it has the socket without Node's `assignSocket`. */
+  #isDirect = false;
 
-  constructor(
-    readonly request: Request,
-    private readonly socket: NodeSocket,
-    classes: MessageClasses,
-    keepAlive: boolean,
-  ) {
+  constructor(request: Request, socket: NodeSocket, classes: MessageClasses, keepAlive: boolean) {
     super();
     const { server, writableHighWaterMark: highWaterMark } = socket;
     const { rejectNonStandardBodyWrites } = server;
@@ -73,7 +45,9 @@ export class Exchange extends Context {
     response._maxRequestsPerSocket = server.maxRequestsPerSocket;
     response.shouldKeepAlive = keepAlive;
     response[UNIQUE_HEADERS] = server[UNIQUE_HEADERS];
+    this.request = request;
     this.response = response;
+    this.#socket = socket;
   }
 
   /** Whether what remains of the request's body has no reader. */
@@ -87,28 +61,40 @@ export class Exchange extends Context {
     return response._headerSent && response._last && !FRAMED.test(response._header as string);
   }
 
-  announce(): void {
+  /** With `isEmpty`, the request is closed before any handler sees it. */
+  announce(isEmpty: boolean): void {
     if (started.hasSubscribers) started.publish(this.#message());
+    if (isEmpty) closeInSilence(this.request);
   }
 
   /** Lets the response write, and sends what it has kept. */
   takeSocket(): void {
-    this.response.assignSocket(this.socket as object as NetSocket);
+    const { response } = this;
+    const socket = this.#socket as NodeSocket & NetSocket;
+    const isUntouched = response._eventsCount === 0 && !response._header && !socket._httpMessage;
+    if (isUntouched && response.assignSocket === ASSIGN_SOCKET) {
+      this.#isDirect = true;
+      socket._httpMessage = response;
+      response.socket = socket;
+      response.emit('socket', socket);
+    } else {
+      response.assignSocket(socket);
+    }
   }
 
   /** Emits the event that this request is for. `ordinal` counts the connection's requests. */
   dispatch(head: RequestHead, ordinal: number): void {
-    const { request, response, socket } = this;
-    const { server } = socket;
-    const most = (head.version === '1.1' && server.maxRequestsPerSocket) || Infinity;
-    response.maxRequestsOnConnectionReached = ordinal >= most;
-    if (ordinal > most) {
-      server.emit('dropRequest', request, socket);
+    const { request, response } = this;
+    const { server } = this.#socket;
+    const most = server.maxRequestsPerSocket;
+    const isLimited = typeof most === 'number' && most > 0 && head.version === '1.1';
+    if (isLimited) response.maxRequestsOnConnectionReached = ordinal >= most;
+    if (isLimited && ordinal > most) {
+      server.emit('dropRequest', request, this.#socket);
       response.writeHead(503).end();
     } else if (!head.hasExpect || head.version !== '1.1') {
       server.emit('request', request, response);
-    } else if (request.headers.expect?.toLowerCase() !== '100-continue') {
-      // RFC 9110 §10.1.1
+    } else if (!CONTINUE.test(request.headers.expect as string)) {
       if (!this.#offer('checkExpectation')) response.writeHead(417).end();
     } else {
       response._expect_continue = true;
@@ -128,12 +114,17 @@ export class Exchange extends Context {
   /** The response has left. */
   retire(): void {
     const { request, response } = this;
+    const socket = this.#socket as NodeSocket & NetSocket;
     if (finished.hasSubscribers) finished.publish(this.#message());
     (request[DETACH_SIGNAL] as (() => void) | undefined)?.call(request);
     const isUnheard = isEmptyAndUnheard(request);
     if (!isUnheard) skipUnread(request);
-    response.detachSocket(this.socket as object as NetSocket);
-    nextTick(emitClose, response, isUnheard ? request : undefined);
+    if (this.#isDirect && response.detachSocket === DETACH_SOCKET) {
+      socket._httpMessage = response.socket = null;
+    } else {
+      response.detachSocket(socket);
+    }
+    nextTick(isUnheard ? closeBoth : emitClose, response, request);
   }
 
   /** The connection has closed. */
@@ -143,33 +134,31 @@ export class Exchange extends Context {
     // The one that has the socket hears of the close by itself.
     if (response.socket) return;
     response.destroy(abortedError());
-    nextTick(emitClose, response, undefined);
+    nextTick(emitClose, response);
   }
 
   #offer(event: string): boolean {
-    const { server } = this.socket;
+    const { server } = this.#socket;
     if (server.listenerCount(event) === 0) return false;
     server.emit(event, this.request, this.response);
     return true;
   }
 
   #message(): object {
-    const { request, response, socket } = this;
-    return { request, response, socket, server: socket.server };
+    const { request, response } = this;
+    return { request, response, socket: this.#socket, server: this.#socket.server };
   }
 }
 
-function emitClose(response: Response, unheard: Request | undefined): void {
-  if (!response._closed) {
-    response.destroyed = response._closed = true;
-    response.emit('close');
-  }
-  if (!unheard) return;
+export function emitClose(response: Response): void {
+  if (response._closed) return;
+  response.destroyed = response._closed = true;
+  response.emit('close');
+}
+
+function closeBoth(response: Response, request: Request): void {
+  emitClose(response);
   // Node would take four more ticks to emit 'end' and 'close' to nobody (bench case `frameworks`).
-  if (isEmptyAndUnheard(unheard)) closeInSilence(unheard);
-  else skipUnread(unheard);
-}
-
-function skipUnread(request: Request): void {
-  if (!request._consuming && !request._readableState.resumeScheduled) request._dump();
+  if (isEmptyAndUnheard(request)) closeInSilence(request);
+  else skipUnread(request);
 }

@@ -2,36 +2,48 @@
 
 import http from 'node:http';
 import type { BlockList, Socket } from 'node:net';
+import { type Duplex, Readable, Writable } from 'node:stream';
 import { soon } from '../io/loop/loop.js';
 
 export interface Request extends http.IncomingMessage {
   upgrade: boolean;
-  joinDuplicateHeaders: boolean | undefined;
+  joinDuplicateHeaders: boolean | null;
   /** Somebody has started to read the body. */
   _consuming: boolean;
   /** Nobody will read the body. */
   _dumped: boolean;
   _eventsCount: number;
-  _readableState: Record<
+  _readableState: { pipes: unknown[] } & Record<
     'resumeScheduled' | 'ended' | 'endEmitted' | 'destroyed' | 'closed' | 'closeEmitted',
     boolean
   >;
   /** Takes the head's fields or, once `complete`, the trailers. */
   _addHeaderLines(raw: string[], count: number): void;
+  _addHeaderLine: unknown;
   _dump(): void;
   [member: symbol]: unknown;
 }
 
 export interface Response extends http.ServerResponse {
+  socket: Socket | null;
   maxRequestsOnConnectionReached: boolean;
   _header: string | null;
   _headerSent: boolean;
   /** The connection closes after this response. */
   _last: boolean;
   _closed: boolean;
+  _hasBody: boolean;
+  _contentLength: number | null;
+  _removedConnection: boolean;
+  _removedContLen: boolean;
+  _removedTE: boolean;
+  _defaultKeepAlive: boolean;
   _expect_continue: boolean;
   _keepAliveTimeout: number;
   _maxRequestsPerSocket: number | null;
+  _eventsCount: number;
+  _storeHeader(statusLine: string, fields: unknown): void;
+  getRawHeaderNames(): string[];
   [member: symbol]: unknown;
 }
 
@@ -41,45 +53,90 @@ export interface Server extends http.Server {
   requireHostHeader: boolean;
   joinDuplicateHeaders: boolean | undefined;
   rejectNonStandardBodyWrites: boolean;
-  keepAliveTimeoutBuffer: number;
-  shouldUpgradeCallback(request: Request): boolean;
+  connectionsCheckingInterval: number;
+  keepAliveTimeoutBuffer: number | undefined;
+  shouldUpgradeCallback?(request: Request): boolean;
   blockList: BlockList | undefined;
   _connections: number;
   [member: symbol]: unknown;
 }
 
+/** A stream that may be a socket of Node's. */
+export type Handled = Duplex & { _handle?: object | null; _server?: Server | null };
+
+/** The listener that gives a connection to Node's parser. */
+export const nodeListener: (this: Server, stream: Duplex) => void = Reflect.get(
+  http,
+  '_connectionListener',
+);
+
 /** Makes `wire` count for `maxConnections`, `getConnections` and `close` until it is destroyed. */
 export function countAgainst(server: Server, wire: Socket): void {
   server._connections++;
-  (wire as { _server?: Server })._server = server;
+  (wire as Handled)._server = server;
 }
 
-/** Whether `request` has nothing left to give, and nobody who would hear its events. */
-export function isEmptyAndUnheard(request: Request): boolean {
-  if (request._eventsCount > 0 || request.emit !== http.IncomingMessage.prototype.emit)
-    return false;
-  return request.complete && request.readableLength === 0 && request.readableFlowing === null;
+/** The listener for `event` if there is only one, without the array that `listeners` makes. */
+export function soleListener(emitter: object, event: string): unknown {
+  return (emitter as { _events?: Record<string, unknown> })._events?.[event];
 }
 
-/** Leaves `request` as if it had been read to its end, but emits nothing. */
-export function closeInSilence(request: Request): void {
-  const state = request._readableState;
-  request._dumped = true;
-  state.ended = state.endEmitted = state.destroyed = state.closed = state.closeEmitted = true;
+/** As Node's chunks do, it has its `buffer` to itself. */
+export function ownCopy(view: Buffer): Buffer {
+  const copy = Buffer.allocUnsafeSlow(view.length);
+  copy.set(view);
+  return copy;
 }
 
-/** Where this version of Node has no such member, a symbol that nothing has. */
-function symbolOn(owner: object, name: string): symbol {
-  const found = Object.getOwnPropertySymbols(owner).find(({ description }) => description === name);
-  return found ?? Symbol(name);
+/** `method`, unless its source lacks `mark`, as that of a patch older than this module would. */
+export function nodesOwn<T>(method: T, mark: string): T | undefined {
+  return String(method).includes(mark) ? method : undefined;
 }
 
+export function symbolOn(owner: object, name: string): symbol | undefined {
+  return Object.getOwnPropertySymbols(owner).find(({ description }) => description === name);
+}
+
+const incoming = http.IncomingMessage.prototype as Request;
+const outgoing = http.ServerResponse.prototype;
+const message = new http.OutgoingMessage();
+/** Stands for a member that this version of Node does not have. */
+const ABSENT = Symbol('absent');
+
+export const ADD_HEADER_LINE: unknown = nodesOwn(incoming._addHeaderLine, 'matchKnownFields');
+export const ASSIGN_SOCKET: unknown = nodesOwn(outgoing.assignSocket, 'onServerResponseClose');
+export const DETACH_SOCKET: unknown = nodesOwn(outgoing.detachSocket, 'onServerResponseClose');
+/** On a response: its table of fields, by their names in lower case. */
+export const OUT_HEADERS: symbol = symbolOn(message, 'kOutHeaders') ?? ABSENT;
 /** On a response: a write returned false, so 'drain' is owed. */
-export const NEED_DRAIN: symbol = symbolOn(new http.OutgoingMessage(), 'kNeedDrain');
+export const NEED_DRAIN: symbol = symbolOn(message, 'kNeedDrain') ?? ABSENT;
 /** On a server and its responses: the option `uniqueHeaders`. */
-export const UNIQUE_HEADERS: symbol = symbolOn(new http.Server(), 'kUniqueHeaders');
+export const UNIQUE_HEADERS: symbol = symbolOn(new http.Server(), 'kUniqueHeaders') ?? ABSENT;
 /** On a request: stops `signal` from following the socket. */
-export const DETACH_SIGNAL: symbol = symbolOn(http.IncomingMessage.prototype, 'kDetachAbortSignal');
+export const DETACH_SIGNAL: symbol = symbolOn(incoming, 'kDetachAbortSignal') ?? ABSENT;
+
+/** Names a private member that we cannot do without, and that this Node lacks. */
+export function missingMember(): string | undefined {
+  const request = new http.IncomingMessage(null as never);
+  const needs: [string, object, string][] = [
+    ['http', http, '_connectionListener'],
+    ['IncomingMessage', request, '_addHeaderLines _dump _dumped _consuming _eventsCount'],
+    [
+      'a Readable',
+      Reflect.get(new Readable(), '_readableState') ?? {},
+      'pipes resumeScheduled ended endEmitted destroyed closed closeEmitted',
+    ],
+    ['a Writable', Reflect.get(new Writable(), '_writableState') ?? {}, 'length corked'],
+    ['OutgoingMessage', message, '_header _headerSent _last _closed _keepAliveTimeout'],
+    ['ServerResponse', outgoing, 'assignSocket detachSocket'],
+  ];
+  for (const [name, owner, members] of needs) {
+    const missing = members.split(' ').find((member) => Reflect.get(owner, member) === undefined);
+    if (missing) return `${missing} of ${name}`;
+  }
+  if (NEED_DRAIN === ABSENT) return 'kNeedDrain of OutgoingMessage';
+  return UNIQUE_HEADERS === ABSENT ? 'kUniqueHeaders of Server' : undefined;
+}
 
 /** `process.nextTick`, which sets the order of Node's events. A fake one has a `clock`. */
 export const nextTick: <A extends unknown[]>(work: (...args: A) => void, ...args: A) => void =

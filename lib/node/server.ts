@@ -1,13 +1,14 @@
 // Takes over the connections of a real http.Server or https.Server before Node's parser gets them.
 // The server listens and closes as ever, and Node still serves any connection that we leave to it.
 
+import { channel } from 'node:diagnostics_channel';
 import type { EventEmitter } from 'node:events';
 import net from 'node:net';
 import type { Duplex } from 'node:stream';
 import type { TLSSocket } from 'node:tls';
 import { debuglog } from 'node:util';
 import { Context } from '../io/loop/context.js';
-import { atTurnEnd } from '../io/loop/loop.js';
+import { atTurnEnd, now } from '../io/loop/loop.js';
 import { secureTransport, takeHandles, wireOf } from '../socket/link/internals.js';
 import { Link } from '../socket/link/link.js';
 import { Transport } from '../socket/link/transport.js';
@@ -15,23 +16,27 @@ import { addressesOf } from '../socket/net-face.js';
 import { refusalOf } from '../socket/tls/server.js';
 import { classChooser } from './classes.js';
 import { Connection, type ServerContext } from './connection.js';
-import { countAgainst, type Server } from './internals.js';
+import { FEED } from './feed.js';
+import { countAgainst, missingMember, nodeListener, type Server, symbolOn } from './internals.js';
 import type { Options } from './options.js';
-import { socketClass } from './socket.js';
+import { type NodeSocket, socketClass } from './socket.js';
 import {
   faultInSettings,
   IS_NODE,
   isProgramsOwn,
   isSecure,
   missingOn,
-  nodeListener,
   optionsOf,
   settingsOf,
 } from './takeover.js';
+import { keepTicksFast } from './ticks.js';
 
 /** On a server: the listener that stands in for Node's. By name, for other copies of the package. */
 const LISTENER = Symbol.for('wirelathe.listener');
 const debug = debuglog('wirelathe');
+const accepted = channel('net.server.socket');
+
+if (IS_NODE) keepTicksFast();
 
 /**
  * Puts `server` on our engine, in place of any that it has. Throws, and changes nothing, if this
@@ -40,7 +45,7 @@ const debug = debuglog('wirelathe');
  */
 export function takeOver(server: net.Server, options?: Options): void {
   if (!IS_NODE) return;
-  const missing = missingOn(server as Server);
+  const missing = missingOn(server as Server) ?? missingMember();
   if (missing) throw new Error(`Wirelathe needs ${missing}, which Node ${process.version} lacks`);
   new Engine(server as Server, options);
 }
@@ -66,6 +71,8 @@ class Engine implements ServerContext {
   readonly #announced = new WeakSet<Duplex>();
   #context = new Context();
   #said: Set<string> | undefined;
+  #listeningSince = 0;
+  #isInNodesList = false;
 
   constructor(server: Server, given: Options | undefined) {
     const options = given ?? optionsOf(server);
@@ -76,7 +83,8 @@ class Engine implements ServerContext {
     this.classesFor = classChooser(server, options);
     this.skipsEmptyBodies = options.optimizeEmptyRequests === true;
     this.#listener = (stream) => {
-      if (!this.#announced.delete(stream)) nodeListener.call(server, stream);
+      if (this.#announced.delete(stream)) this.#serve(stream as NodeSocket);
+      else nodeListener.call(server, stream);
     };
     const earlier = (server[LISTENER] ?? nodeListener) as () => void;
     if (!server.listeners(this.#event).includes(earlier)) {
@@ -84,11 +92,6 @@ class Engine implements ServerContext {
       return;
     }
     server.off(this.#event, earlier).prependListener(this.#event, this.#listener);
-    if (!server.shouldUpgradeCallback) {
-      defineHidden(server, { shouldUpgradeCallback: () => server.listenerCount('upgrade') > 0 });
-    }
-    if (server.keepAliveTimeoutBuffer === undefined)
-      defineHidden(server, { keepAliveTimeoutBuffer: 1000 });
     // Inherited methods are looked up each time, since tracers and subclasses replace them.
     const inherited = (): Server => Object.getPrototypeOf(server);
     defineHidden(server, {
@@ -105,6 +108,18 @@ class Engine implements ServerContext {
         this.#close(false);
       },
     });
+  }
+
+  /** Node checks its timeouts only while it listens. */
+  get isChecking(): boolean {
+    return !this.isExact || this.server.listening;
+  }
+
+  /** A program may count on a slow request lasting until Node's next check. */
+  checkAfter(time: number): number {
+    const every = this.server.connectionsCheckingInterval;
+    if (!this.isExact || !(every > 0)) return time;
+    return this.#listeningSince + Math.ceil((time - this.#listeningSince) / every) * every;
   }
 
   /** True if listeners must not get this event: they will get one with our socket. */
@@ -145,6 +160,7 @@ class Engine implements ServerContext {
   #onListening(): void {
     // Node's handlers start in the context of `listen`.
     if (this.isExact) this.#context = new Context();
+    this.#listeningSince = now();
     if (this.#wants() && this.#event === 'connection') this.#takeHandles();
   }
 
@@ -163,7 +179,8 @@ class Engine implements ServerContext {
         const { keepAlive, keepAliveInitialDelay: seconds = 0 } = settings;
         if (keepAlive) wire.setKeepAlive(true, seconds * 1000);
         countAgainst(server, wire);
-        this.#admit(new Link(transport));
+        const socket = this.#admit(new Link(transport));
+        if (accepted.hasSubscribers) accepted.publish({ socket });
         return;
       }
       wire.destroy();
@@ -186,15 +203,37 @@ class Engine implements ServerContext {
     atTurnEnd(() => this.#admit(link));
   }
 
-  #admit(link: Link): void {
+  #admit(link: Link): NodeSocket {
+    let socket!: NodeSocket;
     this.#context.runCopy(() => {
-      const socket = new (socketClass(link))(this.server, link, this.#options.highWaterMark);
-      const connection = new Connection(this, socket);
-      this.#connections.add(connection);
-      link.closed.then(() => this.#connections.delete(connection));
+      socket = new (socketClass(link))(this.server, link, this.#options.highWaterMark);
       this.#announced.add(socket);
       this.server.emit(this.#event, socket);
     });
+    return socket;
+  }
+
+  /** Only now, since a wrapper of `emit` may first read a PROXY line from the socket. */
+  #serve(socket: NodeSocket): void {
+    const connection = new Connection(this, socket);
+    this.#connections.add(connection);
+    socket[FEED].inner.closed.then(() => this.#connections.delete(connection));
+    if (!this.#isInNodesList) this.#joinNodesList();
+  }
+
+  /** For a subclass that calls `super.closeAllConnections()`, and so passes our method by. */
+  #joinNodesList(): void {
+    const key = symbolOn(this.server, 'http.server.connections');
+    const list = key && (this.server[key] as Record<string, () => unknown> | undefined);
+    if (!list) return;
+    this.#isInNodesList = true;
+    for (const name of ['all', 'idle']) {
+      const nodes = list[name];
+      list[name] = () => {
+        this.#close(name === 'idle');
+        return nodes.call(list);
+      };
+    }
   }
 
   #close(onlyIdle: boolean): void {

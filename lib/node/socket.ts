@@ -1,47 +1,40 @@
-// `req.socket`: a Node stream over our Socket. Small writes go straight into the turn's batch.
-// What arrives goes to the HTTP connection and, after an upgrade, out of the stream.
+// `req.socket`: a Node stream over our link. Small writes go straight into the turn's batch, and
+// the rest through Node's Writable. feed.ts has the reading side.
 
 import net from 'node:net';
 import { isBytes } from '../../parser/values.js';
 import { DRAIN_MS } from '../http/server-defaults.js';
 import { Timer } from '../io/loop/clock.js';
-import { Context } from '../io/loop/context.js';
-import { atTurnEnd, soon } from '../io/loop/loop.js';
+import { atTurnEnd } from '../io/loop/loop.js';
 import { ignore } from '../io/loop/wait.js';
+import { latin1Of } from '../io/read/byte-queue.js';
+import { afterReply } from '../socket/link/batch.js';
 import type { Link } from '../socket/link/link.js';
 import { disguised, NetFace, stopTimeout, touch } from '../socket/net-face.js';
-import { Socket } from '../socket/socket.js';
+import type { Socket } from '../socket/socket.js';
 import { nodeTls } from '../socket/tls/options.js';
-import { guarded, systemError } from './errors.js';
-import { nextTick, type Server } from './internals.js';
+import { encodingError, systemError } from './errors.js';
+import { FEED, Feed } from './feed.js';
+import { type Handled, nextTick, type Server } from './internals.js';
 
 type Done = (error?: Error | null) => void;
 
-/** What speaks HTTP on the socket. */
-export interface Protocol {
-  /** Returns how many bytes of the borrowed `view` it took. After fewer, it calls `readOn`. */
-  onBytes(view: Buffer): number;
-  /** Node would have made a system call now. */
-  onWritten(): void;
-  /** Whatever was waiting to be written has left. */
-  onRoom(): void;
-  /** Whether another complete reply is about to be written. */
-  readonly hasReplyWaiting: boolean;
-  /** How to close now. To 'linger' is to send the end, and drop what still arrives. */
-  howToClose(): 'close' | 'linger' | 'reset';
-}
+/** A larger write is not worth turning into text. */
+const SMALL_WRITE = 16 * 1024;
 
 export class NodeSocket extends NetFace {
-  /** The response that may write now. Node's `assignSocket` sets it. */
+  /** The response that may write now. */
   _httpMessage: unknown = null;
-  /** That of the server, and of no request. */
-  readonly context: Context = new Context();
-  readonly inner: Socket;
+  _parent = null;
+  declare _writableState: { length: number; corked: number };
+  declare destroySoon: () => void;
+  readonly [FEED]: Feed;
   readonly #link: Link;
-  #protocol: Protocol | undefined;
-  #isConsuming = false;
-  #isPaused = false;
-  #mustReset = false;
+  /** Small writes that wait for `uncork`, as latin1, with their share of `writableLength`. */
+  #held = '';
+  #heldLength = 0;
+  #heldDone: Done | Done[] | undefined;
+  #fate: 'reset' | 'given away' | undefined;
 
   constructor(
     readonly server: Server,
@@ -51,67 +44,64 @@ export class NodeSocket extends NetFace {
     // As for a net.Socket, 'close' waits for the descriptor, and says whether there was an error.
     super(link, { highWaterMark, decodeStrings: false, emitClose: false });
     this.#link = link;
-    this.inner = new Socket(link, { timeoutMs: Infinity });
+    this[FEED] = new Feed(this, link);
     link.closed.then(() => this.#onClosed());
   }
 
-  /** Gives all that arrives to `protocol`. */
-  speak(protocol: Protocol): void {
-    this.#protocol = protocol;
-    this.readOn();
+  /** node:tls and node:child_process take a connection by this, so nothing may be on its way. */
+  get _handle(): object | null {
+    const { outbox, transport } = this.#link;
+    // Node's parser would read the handle itself, past the bytes that we hold.
+    if (this.destroyed || Reflect.get(this, 'parser')) return null;
+    transport.catchUp();
+    outbox.sendNow();
+    return (transport.stream as Handled)._handle ?? null;
   }
 
-  /** Becomes an ordinary stream, for another protocol. */
-  handOver(): void {
-    this.#protocol = undefined;
-    this.#isPaused = false;
-    (this as { readableFlowing: boolean | null }).readableFlowing = null;
+  /** Node sets null when it has sent the connection to another process. */
+  set _handle(_handle: null) {
+    const carrier = this.#link.transport.stream as Handled;
+    this.#fate = 'given away';
+    this[FEED].protocol?.onGivenAway();
+    carrier._handle = carrier._server = null;
+    carrier.destroy();
   }
 
-  /** Stops passing for a net.Socket, in which node:tls would look for a handle and find none. */
-  dropDisguise(): void {
-    Object.setPrototypeOf(this, NodeSocket.prototype);
-  }
-
-  /** Reads again, if reading had stopped. */
-  readOn(): void {
-    if (this.#isConsuming || this.#isPaused) return;
-    this.#isConsuming = true;
-    // Not from here: a handler should run neither inside the caller nor in its context.
-    soon(() => this.context.runInAsyncScope(this.#consume, this));
-  }
-
-  override pause(): this {
-    if (!this.#protocol) return super.pause();
-    this.#isPaused = true;
-    return this;
-  }
-
-  override resume(): this {
-    if (!this.#protocol) return super.resume();
-    this._read();
-    return this;
+  override setEncoding(encoding: BufferEncoding): this {
+    if (this[FEED].protocol) throw encodingError();
+    return super.setEncoding(encoding);
   }
 
   override _read(): void {
-    this.#isPaused = false;
-    this.readOn();
+    this[FEED].onWanted();
   }
 
   override write(chunk: unknown, encoding?: BufferEncoding | Done, done?: Done): boolean {
     if (typeof encoding === 'function') return this.write(chunk, undefined, encoding);
-    this[touch]();
-    if (!this.#canBatch(chunk)) return super.write(chunk, encoding as BufferEncoding, done);
-    this.#enqueue(chunk, encoding);
-    if (done) nextTick(NodeSocket.#confirm, this, done);
-    if (!this.writableCorked) this.#protocol?.onWritten();
+    const text = this.#textOf(chunk, encoding);
+    if (text === undefined) {
+      this.#spill();
+      return super.write(chunk, encoding as BufferEncoding, done);
+    }
+    const state = this._writableState;
+    const { length } = chunk as string;
+    this.#held += text;
+    this.#heldLength += length;
+    state.length += length;
+    if (typeof done === 'function') {
+      const earlier = this.#heldDone;
+      if (Array.isArray(earlier)) earlier.push(done);
+      else this.#heldDone = earlier ? [earlier, done] : done;
+    }
+    if (state.corked === 0) this.#release();
     return true;
   }
 
   override uncork(): void {
-    if (!this.writableCorked) return;
+    const state = this._writableState;
+    if (state.corked === 0) return;
     super.uncork();
-    if (!this.writableCorked) this.#protocol?.onWritten();
+    if (state.corked === 0) this.#release();
   }
 
   override _write(chunk: string | Uint8Array, encoding: string, done: Done): void {
@@ -119,77 +109,112 @@ export class NodeSocket extends NetFace {
   }
 
   override _writev(writes: { chunk: string | Uint8Array; encoding: string }[], done: Done): void {
-    for (const { chunk, encoding } of writes) this.#enqueue(chunk, encoding);
+    const { inner, protocol } = this[FEED];
+    this[touch]();
+    for (const { chunk, encoding } of writes) {
+      if (typeof chunk !== 'string' || encoding === 'utf8') inner.enqueue(chunk);
+      else if (encoding === 'latin1') inner.enqueue(chunk, encoding);
+      else inner.enqueue(Buffer.from(chunk, encoding as BufferEncoding));
+    }
     if (this.#sendNow()) {
       done();
       return;
     }
     this.#whenSent((error) => {
       done(error);
-      if (!error && this.writableLength === 0) this.#protocol?.onRoom();
+      if (!error && this.writableLength === 0) protocol?.onRoom();
     });
   }
 
   override _final(done: Done): void {
     // As in Node, a peer that has gone by now is for the reading side to report.
     const onEnded = (): void => nextTick(done);
-    this.inner.end().then(onEnded, onEnded);
-  }
-
-  destroySoon(): void {
-    if (this.writable) this.end();
-    if (this.writableFinished) this.destroy();
-    else this.once('finish', this.destroy);
+    this[FEED].inner.end().then(onEnded, onEnded);
   }
 
   resetAndDestroy(): this {
-    this.#mustReset = true;
+    this.#fate = 'reset';
     return this.destroy();
   }
 
+  override destroy(error?: Error, done?: Done): this {
+    this.#spill(); // so that their callbacks get Node's error
+    return Reflect.apply(super.destroy, this, [error, done]);
+  }
+
   override _destroy(error: Error | null, done: Done): void {
-    const socket = this.inner;
+    const { inner, protocol, context } = this[FEED];
     this[stopTimeout]();
     // What Node would have given to the kernel by now must not be lost.
     this.#sendNow();
-    const how = this.#mustReset ? 'reset' : this.#protocol?.howToClose();
+    const how = this.#fate ?? protocol?.howToClose();
     const emitClose = (): void =>
-      this.context.runInAsyncScope(() => nextTick(() => this.emit('close', error !== null)));
+      context.runInAsyncScope(() => nextTick(() => this.emit('close', error !== null)));
     if (how === 'linger') {
-      linger(socket);
+      linger(inner);
       atTurnEnd(emitClose);
     } else {
-      socket.destroy({ reset: how === 'reset' });
-      socket.closed.then(emitClose);
+      inner.destroy({ reset: how === 'reset' });
+      inner.closed.then(emitClose);
     }
     done(error);
   }
 
+  /** The bytes of a write as latin1, if it can go past Node's Writable. */
+  #textOf(chunk: unknown, encoding: string | undefined): string | undefined {
+    const isText = typeof chunk === 'string';
+    if (!isText && !isBytes(chunk)) return undefined;
+    const { length } = this._writableState;
+    if (chunk.length > SMALL_WRITE || length !== this.#heldLength) return undefined;
+    if (length + chunk.length >= this.writableHighWaterMark) return undefined;
+    if (!this.writable || !this.#link.isWritable) return undefined;
+    if (!isText) return latin1Of(chunk);
+    if (chunk === '' || encoding === 'latin1') return chunk;
+    if (encoding && encoding !== 'utf8') return undefined;
+    // Only ASCII has as many UTF-8 bytes as characters.
+    return Buffer.byteLength(chunk) === chunk.length ? chunk : latin1Of(Buffer.from(chunk));
+  }
+
+  /** Takes the held writes off the books, and gives their text. */
+  #unhold(): string {
+    const text = this.#held;
+    this._writableState.length -= this.#heldLength;
+    this.#held = '';
+    this.#heldLength = 0;
+    this.#heldDone = undefined;
+    return text;
+  }
+
+  /** Node would make its system call now. */
+  #release(): void {
+    const done = this.#heldDone;
+    const text = this.#unhold();
+    if (done) nextTick(NodeSocket.#confirm, this, done);
+    if (text === '') return;
+    const { outbox } = this.#link;
+    this[touch]();
+    outbox.addText(text);
+    if (this[FEED].protocol?.hasReplyWaiting === false) afterReply(outbox);
+  }
+
+  /** Gives the held writes to Node's Writable, ahead of one that only it can take. */
+  #spill(): void {
+    const done = this.#heldDone;
+    if (this.#heldLength === 0 && !done) return;
+    super.write(this.#unhold(), 'latin1', done && ((error) => callAll(done, error)));
+  }
+
   /** Node's write callbacks, 'finish' among them, mean that the kernel has the bytes. */
-  static #confirm(socket: NodeSocket, done: Done): void {
+  static #confirm(socket: NodeSocket, done: Done | Done[]): void {
     // The last of several pipelined replies sends them all.
-    if (socket.#protocol?.hasReplyWaiting || socket.#sendNow()) {
-      done();
+    if (socket[FEED].protocol?.hasReplyWaiting || socket.#sendNow()) {
+      callAll(done, null);
       return;
     }
     socket.#whenSent((error) => {
       if (error) socket.destroy(error);
-      done(error);
+      callAll(done, error ?? null);
     });
-  }
-
-  #canBatch(chunk: unknown): chunk is string | Uint8Array {
-    if (typeof chunk !== 'string' && !isBytes(chunk)) return false;
-    if (chunk.length >= this.writableHighWaterMark || this.writableLength > 0) return false;
-    return this.writable && this.inner.isWritable;
-  }
-
-  #enqueue(chunk: string | Uint8Array, encoding: string | undefined): void {
-    const socket = this.inner;
-    if (chunk.length === 0) return;
-    if (typeof chunk !== 'string' || !encoding || encoding === 'utf8') socket.enqueue(chunk);
-    else if (encoding === 'latin1') socket.enqueue(chunk, encoding);
-    else socket.enqueue(Buffer.from(chunk, encoding as BufferEncoding));
   }
 
   /** Whether the kernel now has everything. */
@@ -204,55 +229,27 @@ export class NodeSocket extends NetFace {
       this[touch]();
       nextTick(done);
     };
-    this.inner.flush().then(onSent, (error) => nextTick(done, systemError(error)));
-  }
-
-  #consume(): void {
-    if (this.destroyed) return;
-    this.inner
-      .consume((view) => this.#take(view))
-      .then(
-        () => this.#onStopped(),
-        (error) => this.destroy(systemError(error)),
-      );
-  }
-
-  #take(view: Buffer): number {
-    if (this.#isPaused) return this.#stop(0);
-    this[touch]();
-    const protocol = this.#protocol;
-    const taken = protocol ? protocol.onBytes(view) : view.length;
-    if (!protocol) {
-      guarded(() => {
-        if (!this.push(Buffer.from(view))) this.#isPaused = true;
-      });
-    } else if (this.#protocol && taken > 0 && this.listenerCount('data') > 0) {
-      guarded(() => this.emit('data', Buffer.from(view.subarray(0, taken))));
-    }
-    return taken < view.length ? this.#stop(taken) : taken;
-  }
-
-  #stop(taken: number): number {
-    this.#isConsuming = false;
-    return taken;
-  }
-
-  #onStopped(): void {
-    if (!this.inner.ended) return;
-    // Node reads the end in a later turn than the bytes, so a prompt reply still goes out.
-    atTurnEnd(() => {
-      if (this.destroyed) return;
-      this.push(null);
-      this.read(0);
-    });
+    this[FEED].inner.flush().then(onSent, (error) => nextTick(done, systemError(error)));
   }
 
   /** While reading is stopped, nothing else would notice. */
   #onClosed(): void {
+    const { inner, protocol } = this[FEED];
     const { failure } = this.#link.inflow;
+    if (this.#fate === 'given away') return;
     if (failure) this.destroy(systemError(failure));
-    else if (this.#protocol && !this.inner.ended) this.destroy();
+    else if (protocol && !inner.ended) this.destroy();
   }
+}
+
+function callAll(done: Done | Done[], error: Error | null | undefined): void {
+  if (!Array.isArray(done)) done(error);
+  else for (const each of done) each(error);
+}
+
+/** node:tls takes a net.Socket by its handle, so a socket without one must not pass for one. */
+export function fitForTls(socket: NodeSocket): void {
+  if (!socket._handle) Object.setPrototypeOf(socket, NodeSocket.prototype);
 }
 
 const PlainSocket = disguised(NodeSocket, net.Socket);

@@ -3,17 +3,11 @@
 import http from 'node:http';
 import net from 'node:net';
 import type { Duplex } from 'node:stream';
-import type { Server } from './internals.js';
+import { type Server, symbolOn } from './internals.js';
 import type { Options } from './options.js';
 
 /** Bun and Deno have servers of their own under Node's names. */
 export const IS_NODE: boolean = !process.versions.bun && !process.versions.deno;
-
-/** The listener that gives a connection to Node's parser. */
-export const nodeListener: (this: Server, stream: Duplex) => void = Reflect.get(
-  http,
-  '_connectionListener',
-);
 
 const LENIENT_FLAG = /(^|\s|")--insecure[-_]http[-_]parser\b/;
 const isLenient = LENIENT_FLAG.test([...process.execArgv, process.env.NODE_OPTIONS].join(' '));
@@ -24,13 +18,12 @@ export function isSecure(server: net.Server): boolean {
 }
 
 function hidden(server: Server, name: string): unknown {
-  const key = Object.getOwnPropertySymbols(server).find(({ description }) => description === name);
+  const key = symbolOn(server, name);
   return key && server[key];
 }
 
 /** Names a private member of `server` that we need, and this Node lacks. */
 export function missingOn(server: Server): string | undefined {
-  if (typeof nodeListener !== 'function') return 'http._connectionListener';
   const missing = ['IncomingMessage', 'ServerResponse'].find((name) => !hidden(server, name));
   return missing && `Symbol(${missing}) on a server`;
 }

@@ -1,0 +1,163 @@
+// A direct path for the ordinary reply's fields and head, under Node's own `writeHead`, `write` and
+// `end`. Each method leaves what Node's would, and calls Node's for any other case, or if a tracer
+// has replaced that (bench case `frameworks`).
+
+import http from 'node:http';
+import { thisTurn } from '../io/loop/turn.js';
+import { nodesOwn, OUT_HEADERS, type Response, UNIQUE_HEADERS } from './internals.js';
+import { fieldName } from './names.js';
+
+type Entry = [name: string, value: unknown];
+type Table = Record<string, Entry | undefined>;
+
+/** Node's Date lags too, by as long as a turn of the loop takes. */
+const DATE_MS = 10;
+
+const nodes = http.ServerResponse.prototype as Response;
+const SET_HEADER = nodesOwn(nodes.setHeader, 'kOutHeaders');
+const GET_HEADER = nodesOwn(nodes.getHeader, 'kOutHeaders');
+const HAS_HEADER = nodesOwn(nodes.hasHeader, 'kOutHeaders');
+const STORE_HEADER = nodesOwn(nodes._storeHeader, 'kOutHeaders');
+
+/** Node's table has no prototype, which makes V8 keep it as a slow dictionary. */
+function FieldTable(): void {}
+FieldTable.prototype = Object.create(null);
+
+/** The last lines of a head as Node writes them now: Date, Connection and Keep-Alive. */
+const tail = { text: '', staleAt: 0, timeout: 0, requests: 0 as number | null };
+
+function tailOf({ _keepAliveTimeout, _maxRequestsPerSocket }: Response): string {
+  const { startedAt } = thisTurn();
+  const isSame = tail.timeout === _keepAliveTimeout && tail.requests === _maxRequestsPerSocket;
+  if (isSame && startedAt < tail.staleAt) return tail.text;
+  sample._keepAliveTimeout = tail.timeout = _keepAliveTimeout;
+  sample._maxRequestsPerSocket = tail.requests = _maxRequestsPerSocket;
+  STORE_HEADER?.call(sample, '', null);
+  tail.text = (sample._header as string).slice(0, -2);
+  tail.staleAt = startedAt + DATE_MS;
+  return tail.text;
+}
+
+const blank = (): Response =>
+  Object.assign(new http.OutgoingMessage() as Response, { sendDate: true });
+const sample = Object.assign(blank(), { _hasBody: false });
+
+/** The Content-Length among the lines that `lineOf` has made. */
+let declared: unknown;
+
+/** Undefined for a field that is not ordinary. */
+function lineOf(response: Response, text: string, value: unknown): string | undefined {
+  const name = fieldName(text);
+  if (name === undefined || name.role === 'ruled') return undefined;
+  if (name.accepts(value)) {
+    if (name.role === 'length') declared = value;
+    return name.line;
+  }
+  if (!Array.isArray(value) || name.role === 'length' || response[UNIQUE_HEADERS]) return undefined;
+  let lines = '';
+  for (let at = 0; at < value.length; at++) {
+    if (!name.accepts(value[at])) return undefined;
+    lines += name.line;
+  }
+  return lines;
+}
+
+/** `start` and the lines of `fields`, which is the response's table or what `writeHead` was given. */
+function withFields(response: Response, start: string, fields: unknown): string | undefined {
+  let head = start;
+  if (fields === response[OUT_HEADERS]) {
+    for (const key in fields as Table) {
+      const entry = (fields as Table)[key] as Entry;
+      const line = lineOf(response, entry[0], entry[1]);
+      if (line === undefined) return undefined;
+      head += line;
+    }
+  } else if (fields) {
+    if (typeof fields !== 'object' || Array.isArray(fields)) return undefined;
+    for (const key in fields) {
+      // biome-ignore lint/suspicious/noPrototypeBuiltins: V8 folds only this form into the loop
+      if (!Object.prototype.hasOwnProperty.call(fields, key)) continue;
+      const line = lineOf(response, key, fields[key as keyof object]);
+      if (line === undefined) return undefined;
+      head += line;
+    }
+  }
+  return head;
+}
+
+/** Whether nothing has changed what a reply on a kept-alive HTTP/1.1 connection says of itself. */
+function isOrdinary(response: Response): boolean {
+  return (
+    response.sendDate &&
+    response.shouldKeepAlive &&
+    response.useChunkedEncodingByDefault &&
+    response._defaultKeepAlive &&
+    !response.maxRequestsOnConnectionReached &&
+    !response.chunkedEncoding &&
+    !response._removedConnection &&
+    !response._removedTE
+  );
+}
+
+const direct = {
+  setHeader(this: Response, text: string, value: string): Response {
+    const name = nodes.setHeader === SET_HEADER && !this._header ? fieldName(text) : undefined;
+    if (!name?.accepts(value)) return nodes.setHeader.call(this, text, value);
+    this[OUT_HEADERS] ??= new (FieldTable as unknown as new () => Table)();
+    (this[OUT_HEADERS] as Table)[name.lower.text] = [text, value];
+    return this;
+  },
+
+  getHeader(this: Response, text: string): unknown {
+    const name = nodes.getHeader === GET_HEADER ? fieldName(text) : undefined;
+    if (name === undefined) return nodes.getHeader.call(this, text);
+    return (this[OUT_HEADERS] as Table | null)?.[name.lower.text]?.[1];
+  },
+
+  hasHeader(this: Response, text: string): boolean {
+    const name = nodes.hasHeader === HAS_HEADER ? fieldName(text) : undefined;
+    if (name === undefined) return nodes.hasHeader.call(this, text);
+    return (this[OUT_HEADERS] as Table | null)?.[name.lower.text] !== undefined;
+  },
+
+  _storeHeader(this: Response, statusLine: string, fields: unknown): void {
+    declared = undefined;
+    const isDirect = nodes._storeHeader === STORE_HEADER && isOrdinary(this);
+    const head = isDirect ? withFields(this, statusLine, fields) : undefined;
+    if (head === undefined) {
+      nodes._storeHeader.call(this, statusLine, fields);
+      return;
+    }
+    let framing = '\r\n';
+    if (declared !== undefined) {
+      this._contentLength = Number(declared);
+      this._removedContLen = false;
+    } else if (this._hasBody) {
+      // RFC 9112 §6.1, §6.2
+      this.chunkedEncoding = this._removedContLen || typeof this._contentLength !== 'number';
+      framing = this.chunkedEncoding
+        ? 'Transfer-Encoding: chunked\r\n\r\n'
+        : `Content-Length: ${this._contentLength}\r\n\r\n`;
+    }
+    this._header = head + tailOf(this) + framing;
+    this._headerSent = false;
+  },
+};
+
+/** Whether this Node keeps its fields and writes its heads as the direct path does. */
+function matchesNode(): boolean {
+  if (!SET_HEADER || !GET_HEADER || !HAS_HEADER || !STORE_HEADER) return false;
+  const [ours, theirs] = [direct, nodes].map((methods) => {
+    const response = Object.assign(blank(), { _keepAliveTimeout: 5000 });
+    methods.setHeader.call(response, 'A', 'b');
+    methods._storeHeader.call(response, '', response[OUT_HEADERS]);
+    const head = response._header?.replace(/Date: .*/, '');
+    return [head, response.getRawHeaderNames(), response.chunkedEncoding, Object.keys(response)];
+  });
+  return String(ours) === String(theirs);
+}
+
+/** What our responses inherit from. Its `constructor` is still Node's. */
+export const DIRECT_PROTOTYPE: object = matchesNode()
+  ? Object.assign(Object.create(nodes), direct)
+  : nodes;
