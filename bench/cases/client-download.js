@@ -5,6 +5,7 @@ import assert from 'node:assert/strict';
 import { randomBytes } from 'node:crypto';
 import { appendFileSync, closeSync, openSync, readSync, rmSync, statSync } from 'node:fs';
 import { join } from 'node:path';
+import { eachBuild } from '../harness/builds.js';
 import {
   needing,
   nginx,
@@ -17,7 +18,7 @@ import {
 } from '../harness/programs.js';
 
 const MIB = 2 ** 20;
-const BLOCKS = 1024;
+const BLOCKS = 512;
 const curl = program('curl');
 const block = randomBytes(MIB);
 
@@ -46,7 +47,7 @@ function check(file) {
   rmSync(file);
 }
 
-export default async function* clientDownload() {
+export default async function* comparisons() {
   const folder = scratchFolder();
   const copy = join(folder, 'copy');
   let server;
@@ -63,10 +64,10 @@ export default async function* clientDownload() {
       check(copy);
       return (BLOCKS * MIB) / 1e6 / seconds;
     });
-  /** @param {string} way */
-  const inNode = (way) =>
+  /** @param {import('../harness/builds.js').Build} build */
+  const ours = (build) =>
     contender(async (url) => {
-      const command = [process.execPath, peer('client-transfer'), way, url, copy];
+      const command = [process.execPath, peer('client-transfer', build), url, copy];
       return JSON.parse(await output(undefined, command)).seconds;
     });
   const flags = ['-sf', '--noproxy', '*', '-o', copy, '-w', '%{time_total}'];
@@ -74,17 +75,14 @@ export default async function* clientDownload() {
     Number(await output(undefined, [curl.path, ...flags, url])),
   );
   yield {
-    title: 'downloadFile, 1 GiB',
-    headline: true,
+    title: 'downloadFile',
     unit: 'MB/s',
     better: 'higher',
     warmUp: false,
     contenders: {
-      Wirelathe: inNode('downloadFile'),
+      ...eachBuild(ours),
       curl: needing([curl], withCurl),
-      'undici stream': inNode('undici'),
     },
-    targets: { curl: { must: 1.25, aim: 2 } },
   };
   await server?.stop();
 }

@@ -1,93 +1,63 @@
 // Clients on one core, with 32 requests in flight to nginx on the other, a new path each time.
-// Each reads the status, one field and the body of every response.
+// Each reads the status, one field and the JSON body of every response.
 
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { createCertificate } from 'wirelathe/certs';
+import { eachBuild } from '../harness/builds.js';
+import { client, perCall } from '../harness/clients.js';
 import {
-  CLIENT_CORE,
-  needing,
+  BOTH_NODES,
+  bun,
   nginx,
   node,
-  nodeNewest,
-  output,
-  peer,
   rival,
   scratchFolder,
   startNginx,
 } from '../harness/programs.js';
+import { ORDERS } from '../harness/requests.js';
+import { comparing } from '../harness/servers.js';
+import { CPU_ROW } from '../harness/usage.js';
 
-const DURATION_MS = 800;
-const SITE = 'location / { add_header X-Path $uri; return 200 $uri; }';
-const IN_NODE = {
-  Wirelathe: 'wirelathe',
-  'undici Pool.request': 'undici-request',
-  'undici Pool.dispatch': 'undici-dispatch',
-  'node:http': 'node:http',
-};
+const SITE = `default_type application/json; add_header X-Path $uri;
+  return 200 '${JSON.stringify({ path: '$uri', ...ORDERS })}';`;
+/** undici is installed together with autocannon. */
+const undici = rival('autocannon').path ? node : rival('autocannon');
 
-export default async function* client() {
+export default async function* comparisons() {
   const pem = join(scratchFolder(), 'pem');
   const { cert, key } = await createCertificate();
   writeFileSync(pem, cert + key);
   const identity = `ssl_certificate ${pem}; ssl_certificate_key ${pem};`;
-  const servers = nginx.path && {
-    http: await startNginx(SITE),
-    https: await startNginx(identity + SITE, 'ssl'),
+  const ports = nginx.path && {
+    http: (await startNginx(SITE)).port,
+    https: (await startNginx(identity + SITE, { listen: 'ssl' })).port,
   };
-  /**
-   * @param {Record<string, string>} clients The names that client-load.js knows, by label.
-   * @param {{ kind?: string, scheme?: string, runtime?: import('../harness/programs.js').Program }} [shape]
-   */
-  const contenders = (clients, { kind = 'get', scheme = 'http', runtime = node } = {}) => {
-    /** @param {string} name */
-    const measure = async (name) => {
-      const args = [
-        name,
-        `${scheme}://127.0.0.1:${servers[scheme].port}`,
-        kind,
-        `${DURATION_MS}`,
-        pem,
-      ];
-      return JSON.parse(await output(CLIENT_CORE, [runtime.path, peer('client-load'), ...args]));
-    };
-    const entries = Object.entries(clients);
-    return Object.fromEntries(
-      entries.map(([label, name]) => [label, needing([nginx, runtime], () => measure(name))]),
+  const one = (name, { runtime = node, scheme = 'http', build } = {}) =>
+    client(runtime, ['client', name, `${scheme}://127.0.0.1:${ports?.[scheme]}`, pem], build);
+  const ours = (name, options) => eachBuild((build) => one(name, { ...options, build }));
+  const row = (shape, clients) => comparing({ ...CPU_ROW, ...shape }, clients, perCall, [nginx]);
+
+  const targets = { "Node's fetch": { must: 5, aim: 10 } };
+  for (const [runtime, where] of BOTH_NODES) {
+    yield* row(
+      { title: `wirelathe/fetch${where}`, isFeatured: !where, targets },
+      {
+        ...ours('wirelathe/fetch', { runtime }),
+        "Node's fetch": one('fetch', { runtime }),
+        ...(!where && { "Bun's fetch": one('fetch', { runtime: bun }) }),
+      },
     );
-  };
-  // Each round is a new process, which warms itself up.
-  const common = { unit: 'requests/s', better: 'higher', rounds: 3, warmUp: false };
-  yield {
-    ...common,
-    title: 'Client, GET',
-    headline: true,
-    rounds: 5,
-    contenders: {
-      ...contenders(IN_NODE),
-      ...contenders({ 'Bun fetch': 'fetch' }, { runtime: rival('bun') }),
-    },
-    targets: { 'undici Pool.request': { must: 1.5, aim: 2.1 }, 'node:http': { must: 2.2, aim: 3 } },
-  };
-  yield {
-    ...common,
-    title: 'Client over HTTPS',
-    contenders: contenders(IN_NODE, { scheme: 'https' }),
-  };
-  yield {
-    ...common,
-    title: 'Client on the newest Node',
-    contenders: contenders(IN_NODE, { runtime: nodeNewest }),
-  };
-  yield {
-    ...common,
-    title: 'Client, POST of 1 KiB',
-    contenders: contenders(IN_NODE, { kind: 'json' }),
-  };
-  yield {
-    ...common,
-    title: 'client.fetch',
-    contenders: contenders({ Wirelathe: 'wirelathe-fetch', "Node's fetch": 'fetch' }),
-  };
-  for (const server of Object.values(servers || {})) await server.stop();
+  }
+  yield* row({ title: 'client.fetch' }, { ...ours('client.fetch'), "Node's fetch": one('fetch') });
+  const pools = (scheme) => ({
+    ...ours('HttpClient', { scheme }),
+    'undici request': one('undici-request', { scheme, runtime: undici }),
+    'undici dispatch': one('undici-dispatch', { scheme, runtime: undici }),
+  });
+  yield* row(
+    { title: 'HttpClient', isFeatured: true },
+    { ...pools('http'), 'node:http': one('node:http') },
+  );
+  yield* row({ title: 'HttpClient over TLS' }, pools('https'));
 }

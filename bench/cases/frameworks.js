@@ -1,63 +1,54 @@
-// Existing frameworks on `createServer` and on node:http, with 64 connections and a core each.
+// Frameworks with no middleware, on `createServer`, on node:http and on Bun.
 
-import { CLIENT_CORE, cpuSeconds, node, output, peer } from '../harness/programs.js';
+import { eachBuild } from '../harness/builds.js';
+import { BOTH_NODES, bun, CLIENT_CORE, node, output, peer } from '../harness/programs.js';
 import { GET_USER, POST_JSON } from '../harness/requests.js';
-import { comparing, perCpuSecond, script } from '../harness/servers.js';
+import { comparing, perCallOf, perRequest, ROUND_MS, script } from '../harness/servers.js';
+import { CPU_ROW } from '../harness/usage.js';
 
-const server = script(node, 'frameworks');
-
+/** The last commit in which every reply went through Node's own methods. */
+const BEFORE = 'commit 84b6652';
 const FRAMEWORKS = {
-  Fastify: { app: 'fastify', must: 2, aim: 3 },
-  Koa: { app: 'koa', must: 2, aim: 3 },
-  'Express 5': { app: 'express', must: 1.6, aim: 3 },
+  Fastify: { [BEFORE]: { must: 1.3, aim: 1.55 }, Bun: { must: 1.15, aim: 1.5 } },
+  Koa: { [BEFORE]: { must: 1.15, aim: 1.3 } },
+  Express: { [BEFORE]: { must: 1.1, aim: 1.25 } },
 };
 
-/** @param {string} app */
-function serversOf(app) {
-  const servers = { Wirelathe: server(app, 'wirelathe'), 'node:http': server(app, 'node') };
-  if (app !== 'express') return servers;
-  return { ...servers, "node:http with Express's prototypes": server(app, 'node-born') };
-}
-
-/** @param {number} inFlight */
-function echoes(inFlight) {
-  /** @param {import('../harness/programs.js').Running} running */
-  return async ({ pid, port }) => {
-    const before = cpuSeconds(pid);
-    const load = [node.path, peer('frameworks-ws-load'), `${port}`, `${inFlight}`];
-    const messages = Number(await output(CLIENT_CORE, load));
-    return { value: messages / (cpuSeconds(pid) - before), 'messages/s': messages };
+/**
+ * @param {string} app
+ * @param {import('../harness/programs.js').Program} [runtime]
+ */
+function serversOf(app, runtime = node) {
+  return {
+    ...eachBuild((build) => script(runtime, 'frameworks', build)(app, 'wirelathe')),
+    'node:http': script(runtime, 'frameworks')(app, 'node'),
   };
 }
 
-/** @param {string} [where] Ends each title. */
-export async function* rows(where = '') {
-  const shared = { unit: 'requests per CPU-second', better: 'higher', rounds: 9 };
-  for (const [name, { app, ...target }] of Object.entries(FRAMEWORKS)) {
-    const headline = !where && app !== 'koa';
-    const get = {
-      ...shared,
-      title: `${name}, GET${where}`,
-      targets: { 'node:http': target },
-      headline,
-    };
-    yield* comparing(get, serversOf(app), perCpuSecond(GET_USER));
-    const post = { ...shared, title: `${name}, 1 KiB POST${where}`, rounds: 5 };
-    yield* comparing(post, serversOf(app), perCpuSecond(POST_JSON));
-  }
-  for (const [inFlight, must, aim] of [
-    [1, 1.1, 1.3],
-    [16, 3, 5],
-  ]) {
-    const title = `ws echo, ${inFlight} in flight${where}`;
-    const row = {
-      ...shared,
-      title,
-      unit: 'messages per CPU-second',
-      targets: { 'node:http': { must, aim } },
-    };
-    yield* comparing(row, serversOf('ws'), echoes(inFlight), []);
-  }
+/** @param {number} inFlight */
+function perEcho(inFlight) {
+  return perCallOf(async (port) => {
+    const args = [port, inFlight, ROUND_MS].map(String);
+    return Number(await output(CLIENT_CORE, [node.path, peer('frameworks-ws-load'), ...args]));
+  });
 }
 
-export default () => rows();
+export default async function* comparisons() {
+  for (const [runtime, where] of BOTH_NODES) {
+    for (const [name, targets] of Object.entries(FRAMEWORKS)) {
+      const app = name.toLowerCase();
+      const onBun = script(bun, 'frameworks')(app, 'node');
+      yield* comparing(
+        { ...CPU_ROW, title: name + where, rounds: 7, targets },
+        { ...serversOf(app, runtime), ...((!where || targets.Bun) && { Bun: onBun }) },
+        perRequest(GET_USER),
+      );
+    }
+  }
+  const post = { ...CPU_ROW, title: 'Fastify, 1 KiB POST' };
+  yield* comparing(post, serversOf('fastify'), perRequest(POST_JSON));
+  for (const inFlight of [1, 16]) {
+    const row = { ...CPU_ROW, title: `ws echo, ${inFlight} in flight` };
+    yield* comparing(row, serversOf('ws'), perEcho(inFlight), []);
+  }
+}

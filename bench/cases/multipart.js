@@ -9,29 +9,18 @@ import busboy from 'busboy';
 import FormData from 'form-data';
 import * as multipasta from 'multipasta';
 import { Form } from 'wirelathe/form';
-import { MultipartParser } from 'wirelathe/parser';
+import { eachBuild, importEach } from '../harness/builds.js';
+import { BOUNDARY, countField, HEADERS } from '../inputs/multipart.js';
 
 /**
- * @typedef {{ parts: number, characters: number, fileBytes: number }} Tally
+ * @typedef {import('../inputs/multipart.js').Tally} Tally
  * @typedef {(pieces: Buffer[], tally: Tally) => void | Promise<void>} Parse
  * @typedef {{ pieces: Buffer[], bytes: number, expected: Tally }} Body
  */
 
-const BOUNDARY = '----WebKitFormBoundary7MA4YWxkTrZu0gW9';
-const HEADERS = { 'content-type': `multipart/form-data; boundary=${BOUNDARY}` };
+const ours = await importEach('multipart');
 const PIECE_BYTES = 64 * 1024;
-const ROUND_MS = 150;
-
-/**
- * @param {Tally} tally
- * @param {string} name
- * @param {string} value
- * @returns {void}
- */
-function countField(tally, name, value) {
-  tally.parts++;
-  tally.characters += name.length + value.length;
-}
+const ROUND_MS = 80;
 
 /**
  * @param {import('node:stream').Writable} parser Either busboy: their events are alike.
@@ -56,24 +45,7 @@ function parseWithBusboy(parser, pieces, tally) {
 
 /** @type {Record<string, Parse>} */
 const PARSERS = {
-  wirelathe(pieces, tally) {
-    let part;
-    let value = '';
-    const parser = new MultipartParser(HEADERS['content-type'], {
-      onPart(head) {
-        part = head;
-        value = '';
-      },
-      onData(view) {
-        // The values here are ASCII, so no character is cut between two views.
-        if (part.filename === undefined) value += view.toString();
-        else tally.fileBytes += view.length;
-      },
-      onPartEnd: () => countField(tally, part.name, value),
-    });
-    for (const piece of pieces) parser.feed(piece);
-    parser.finish();
-  },
+  ...eachBuild(({ name }) => ours[name].parse),
   busboy: (pieces, tally) => parseWithBusboy(busboy({ headers: HEADERS }), pieces, tally),
   '@fastify/busboy': (pieces, tally) =>
     parseWithBusboy(
@@ -144,7 +116,6 @@ async function bodyOf(fields, files = []) {
 }
 
 /**
- * Benchmark.js would put a timer between asynchronous calls, so this has its own loop.
  * @template T
  * @param {() => T | Promise<T>} work
  * @param {(result: T) => unknown} check
@@ -166,13 +137,11 @@ async function timed(work, check) {
 /**
  * @param {string} title
  * @param {Body} body
- * @param {{ must?: number, aim?: number }} [target] Against each rival, and so against the best.
  * @returns {import('../harness/compare.js').Comparison}
  */
-function parsing(title, { pieces, bytes, expected }, target = {}) {
+function parsing(title, { pieces, bytes, expected }) {
   const perPart = expected.parts > 1;
   const contenders = {};
-  const targets = {};
   for (const [name, parse] of Object.entries(PARSERS)) {
     const work = async () => {
       const tally = { parts: 0, characters: 0, fileBytes: 0 };
@@ -183,10 +152,9 @@ function parsing(title, { pieces, bytes, expected }, target = {}) {
       const ns = await timed(work, (tally) => assert.deepEqual(tally, expected, name));
       return perPart ? ns / expected.parts : bytes / ns;
     };
-    if (name !== 'wirelathe') targets[name] = target;
   }
   const scale = perPart ? { unit: 'ns/part', better: 'lower' } : { unit: 'GB/s', better: 'higher' };
-  return { title: `Multipart parse, ${title}`, ...scale, rounds: 15, contenders, targets };
+  return { title: `Multipart, ${title}`, ...scale, rounds: 9, contenders };
 }
 
 /** @returns {import('../harness/compare.js').Comparison} */
@@ -200,12 +168,6 @@ function encoding() {
     assert.deepEqual([...read].slice(0, -1), fields);
     assert.deepEqual(Buffer.from(await read.get('upload').arrayBuffer()), file);
   };
-  const ours = async () => {
-    const form = new Form();
-    for (const [name, value] of fields) form.field(name, value);
-    form.data('upload', file, options);
-    return { type: form.contentType, length: await form.length(), body: await form.toBuffer() };
-  };
   // getBuffer is its quickest way: it skips the streams.
   const theirs = () => {
     const form = new FormData();
@@ -215,11 +177,17 @@ function encoding() {
     return { type, length: form.getLengthSync(), body: form.getBuffer() };
   };
   return {
-    title: 'Multipart encode, 20 fields and 10 KiB',
+    title: 'Encoding a form with a file',
     unit: 'ns',
     better: 'lower',
-    contenders: { wirelathe: () => timed(ours, check), 'form-data': () => timed(theirs, check) },
-    targets: { 'form-data': { must: 4, aim: 8 } },
+    contenders: {
+      ...eachBuild(
+        ({ name }) =>
+          () =>
+            timed(() => ours[name].encode(fields, file, options), check),
+      ),
+      'form-data': () => timed(theirs, check),
+    },
   };
 }
 
@@ -227,22 +195,10 @@ function encoding() {
 export default async function* comparisons() {
   const small = Array.from({ length: 100 }, () => randomBytes(1024));
   const files = parsing('100 files of 1 KiB', await bodyOf([], small));
-  // On Node 20, busboy and multipasta parse fields three times slower until they have seen files.
+  // busboy and multipasta can parse fields three times slower until they have seen files.
   for (const round of Object.values(files.contenders)) await round();
-  yield files;
-  yield parsing('100 fields', await bodyOf(fieldsOf(100)), { must: 2.5, aim: 5 });
-  yield parsing('1,000 fields', await bodyOf(fieldsOf(1000)));
+  yield parsing('100 fields', await bodyOf(fieldsOf(100)));
   yield encoding();
-  // The large bodies come last, so that collecting them does not disturb the small ones.
-  const large = await bodyOf([], [randomBytes(64 * 2 ** 20)]);
-  yield parsing('a large file', large, { must: 1, aim: 1.3 });
-  const nearly = `\r\n--${BOUNDARY.slice(0, -1)}!`;
-  for (const mebibytes of [1, 10]) {
-    const file = Buffer.alloc(mebibytes * 2 ** 20, nearly);
-    yield parsing(`${mebibytes} MiB of near boundaries`, await bodyOf([], [file]), {
-      must: 1,
-      aim: 1.3,
-    });
-  }
-  yield parsing('1 MiB of line ends', await bodyOf([], [Buffer.alloc(2 ** 20, '\r\n')]));
+  // The large body comes last, so that collecting it does not disturb the small ones.
+  yield parsing('one large file', await bodyOf([], [randomBytes(64 * 2 ** 20)]));
 }

@@ -1,4 +1,4 @@
-// Draws the headline rows: a bar for each rival, on a logarithmic axis that starts from a tie.
+// Draws the featured rows: a bar for each rival, on a logarithmic axis that starts from a tie.
 
 import { times } from './print.js';
 

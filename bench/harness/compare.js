@@ -1,15 +1,12 @@
 // Measures contenders in interleaved rounds, so that drift in the machine hits all of them alike.
 
-import Benchmark from 'benchmark';
-
 /**
  * @typedef {number | { value: number, [detail: string]: number }} Sample
- * @typedef {(() => Sample | Promise<Sample>) | { missing: string }} Contender
+ * @typedef {((isWarmUp: boolean) => Sample | Promise<Sample>) | { missing: string }} Contender
  *   Runs one round, checks its result, and returns the figure; or says why it cannot run.
  * @typedef {object} Comparison
  * @property {string} title
- * @property {string} [section] Its table in docs/performance.md, in place of its case's.
- * @property {boolean} [headline] Whether it is in the first table and the chart too.
+ * @property {boolean} [isFeatured] Whether it is in the README and the chart too.
  * @property {string} unit
  * @property {'higher' | 'lower'} better
  * @property {Record<string, Contender>} contenders The first one is ours.
@@ -19,6 +16,7 @@ import Benchmark from 'benchmark';
  * @typedef {object} Entry
  * @property {string} name
  * @property {string} [missing]
+ * @property {string} [failure] Why it could not run the row.
  * @property {number} [median]
  * @property {number} [spread] Half the range of the rounds, as a share of the median.
  * @property {number} [ratio] How many times better ours is: the median of the rounds' ratios.
@@ -26,8 +24,8 @@ import Benchmark from 'benchmark';
  * @property {[number, number]} [range] The least and the greatest of the middle half of them.
  * @property {number} [must]
  * @property {number} [aim]
- * @property {Record<string, number>} [details]
- * @typedef {Pick<Comparison, 'title' | 'section' | 'headline' | 'unit' | 'better' | 'rounds'>
+ * @property {Record<string, number>} [details] The mean of each.
+ * @typedef {Pick<Comparison, 'title' | 'isFeatured' | 'unit' | 'better' | 'rounds'>
  *   & { entries: Entry[], failure?: string }} Row
  */
 
@@ -35,15 +33,22 @@ import Benchmark from 'benchmark';
 const WIDEST_RANGE = 2;
 /** A row with such a ratio gets this many more rounds. */
 const EXTRA_ROUNDS = 2;
+/** A round that hangs must not cost the rest of the run. */
+const LONGEST_ROUND_MS = 90_000;
+/** `--quick` shows that the rows work, and its figures mean nothing. */
+export const isQuick = process.env.BENCH_QUICK === '1';
 
 /**
  * @param {number[]} values
  * @returns {number}
  */
-export function median(values) {
+function median(values) {
   const sorted = values.toSorted((a, b) => a - b);
   return (sorted[(sorted.length - 1) >> 1] + sorted[sorted.length >> 1]) / 2;
 }
+
+/** @param {number[]} values */
+const mean = (values) => values.reduce((a, b) => a + b) / values.length;
 
 /**
  * @param {number[]} ratios
@@ -64,7 +69,7 @@ function judged(ratios) {
 function entriesOf({ contenders, better, targets = {} }, samples) {
   const column = (name, key) => samples[name].map((sample) => sample[key]);
   return Object.keys(contenders).map((name, index, [ours]) => {
-    if (!samples[name]) return { name, missing: contenders[name].missing };
+    if (!samples[name]) return { name, ...contenders[name] };
     const values = column(name, 'value');
     const ratios = samples[ours]?.map(({ value }, round) =>
       better === 'higher' ? value / values[round] : values[round] / value,
@@ -75,10 +80,22 @@ function entriesOf({ contenders, better, targets = {} }, samples) {
       median: median(values),
       spread: (Math.max(...values) - Math.min(...values)) / 2 / median(values),
       ...(index > 0 && ratios && judged(ratios)),
-      details: Object.fromEntries(details.map((key) => [key, median(column(name, key))])),
+      details: Object.fromEntries(details.map((key) => [key, mean(column(name, key))])),
       ...targets[name],
     };
   });
+}
+
+/**
+ * @param {Sample | Promise<Sample>} round
+ * @returns {Promise<Sample>}
+ */
+function inTime(round) {
+  let timer;
+  const late = new Promise((_resolve, reject) => {
+    timer = setTimeout(() => reject(new Error('A round did not end')), LONGEST_ROUND_MS);
+  });
+  return Promise.race([round, late]).finally(() => clearTimeout(timer));
 }
 
 /**
@@ -86,41 +103,44 @@ function entriesOf({ contenders, better, targets = {} }, samples) {
  * @returns {Promise<Row>}
  */
 export async function compare(comparison) {
-  const { title, section, headline, unit, better, contenders, warmUp = true } = comparison;
-  const names = Object.keys(contenders).filter((name) => typeof contenders[name] === 'function');
-  const samples = Object.fromEntries(names.map((name) => [name, []]));
+  const { title, isFeatured, unit, better, warmUp = true } = comparison;
+  const contenders = { ...comparison.contenders };
+  const ready = () =>
+    Object.keys(contenders).filter((name) => contenders[name] instanceof Function);
+  const samples = Object.fromEntries(ready().map((name) => [name, []]));
   let round = warmUp ? -1 : 0;
+  /** @param {string} name */
+  const runOne = async (name) => {
+    try {
+      const sample = await inTime(contenders[name](round < 0));
+      if (round >= 0) samples[name].push(typeof sample === 'number' ? { value: sample } : sample);
+    } catch (error) {
+      // The other rivals still make a row.
+      if (name === Object.keys(contenders)[0]) throw error;
+      contenders[name] = { failure: reasonOf(error) };
+      delete samples[name];
+    }
+  };
   /** @param {number} last */
   const runUntil = async (last) => {
     for (; round < last; round++) {
-      for (const name of round % 2 === 0 ? names : names.toReversed()) {
-        const sample = await contenders[name]();
-        if (round >= 0) samples[name].push(typeof sample === 'number' ? { value: sample } : sample);
-      }
+      for (const name of round % 2 === 0 ? ready() : ready().reverse()) await runOne(name);
     }
-    return entriesOf(comparison, samples);
+    return entriesOf({ ...comparison, contenders }, samples);
   };
-  let entries = await runUntil(Number(process.env.ROUNDS ?? comparison.rounds ?? 5));
+  let entries = await runUntil(isQuick ? 1 : Number(process.env.ROUNDS ?? comparison.rounds ?? 5));
   if (entries.some(({ range, ratio }) => range && !ratio)) {
     entries = await runUntil(round + EXTRA_ROUNDS);
   }
-  return { title, section, headline, unit, better, rounds: round, entries };
+  return { title, isFeatured, unit, better, rounds: round, entries };
 }
 
 /**
- * A contender that times `work` with Benchmark.js, in nanoseconds for each of its `operations`.
- * @param {() => unknown} work
- * @param {number} [operations] How many operations one call of `work` does.
- * @returns {() => number}
+ * One line about an error. Where it quotes a program's output, that program's own error is best.
+ * @param {unknown} error
+ * @returns {string}
  */
-export function nanoseconds(work, operations = 1) {
-  return () => {
-    const timing = new Benchmark(() => work(), {
-      minSamples: 3,
-      minTime: 0.03,
-      maxTime: 0.1,
-    }).run();
-    if (timing.error) throw timing.error;
-    return (median(timing.stats.sample) * 1e9) / operations;
-  };
+export function reasonOf(error) {
+  const lines = String(error).split('\n');
+  return lines.findLast((line) => /^\w*Error\b/.test(line)) ?? lines[0];
 }

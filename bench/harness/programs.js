@@ -1,68 +1,72 @@
-// Finds, starts and measures the programs that a benchmark runs on loopback.
+// Finds and starts the programs that a benchmark runs on loopback.
 
 import { execFile, spawn } from 'node:child_process';
 import { once } from 'node:events';
-import {
-  appendFileSync,
-  existsSync,
-  mkdtempSync,
-  readdirSync,
-  readFileSync,
-  rmSync,
-  writeFileSync,
-} from 'node:fs';
+import { appendFileSync, existsSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { availableParallelism, tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { createInterface } from 'node:readline';
-import { fileURLToPath } from 'node:url';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { promisify } from 'node:util';
+import { runtime } from '../../scripts/runtimes.js';
 import { program } from '../../spec/support/harness.js';
 import { nginx, nginxConfig } from '../../spec/support/nginx.js';
 import { accepts, freePort } from '../../spec/support/programs.js';
+import { current } from './builds.js';
 
-export { nginx, program };
+export { freePort, nginx, program };
 
 /** @typedef {{ path?: string, missing?: string }} Program */
-/** @typedef {{ pid: number, port: number, stop(): Promise<void> }} Running */
+/**
+ * @typedef {object} Running
+ * @property {number} pid
+ * @property {number} port
+ * @property {() => string} errors What it has printed on standard error.
+ * @property {(line: string) => Promise<string>} ask Gives it a line, and reads one back.
+ * @property {() => Promise<void>} stop
+ */
 
 /** The server has one core, and whatever loads it has the other. */
 export const SERVER_CORE = 0;
 export const CLIENT_CORE = 1;
 const LONGEST_RUN_MS = 120_000;
+/** Every program runs as it would in production, and reports to nobody. */
+const ENV = {
+  ...process.env,
+  NODE_ENV: 'production',
+  DO_NOT_TRACK: '1',
+  NEXT_TELEMETRY_DISABLED: '1',
+  NEXT_IGNORE_INCORRECT_LOCKFILE: '1',
+};
 
 /**
- * @param {string} file Within bench/rivals.
- * @param {string} missing How to get it.
- * @returns {Program}
- */
-function installed(file, missing) {
-  const path = fileURLToPath(new URL(`../rivals/${file}`, import.meta.url));
-  return existsSync(path) ? { path } : { missing };
-}
-
-/**
- * A heavy rival from npm: 'bun' or 'autocannon'.
+ * The program of a package in bench/rivals: 'next' or 'autocannon'.
  * @param {string} name
  * @returns {Program}
  */
 export function rival(name) {
-  return installed(`node_modules/.bin/${name}`, 'npm ci --prefix bench/rivals');
+  const path = join(current.root, 'bench/rivals/node_modules/.bin', name);
+  return existsSync(path) ? { path } : { missing: `needs ${name} (npm ci --prefix bench/rivals)` };
 }
 
-/** The Node that runs the benchmarks, and the newest one. */
-export const node = { path: process.execPath };
-export const nodeNewest = installed(
-  'node-newest/bin/node',
-  'put the newest Node in bench/rivals/node-newest',
-);
+/** Node 24, which most services run on. Without it, the Node that runs the benchmarks. */
+export const node = { path: runtime('node24').path ?? process.execPath };
+export const nodeNewest = runtime('newest');
+export const bun = runtime('bun');
+/** For the rows that run on both: each Node, and the end of the row's title. */
+export const BOTH_NODES = [
+  [node, ''],
+  [nodeNewest, ', newest Node'],
+];
 
 /**
  * The path of a program in bench/peers.
  * @param {string} name
+ * @param {import('./builds.js').Build} [build] The one that it imports.
  * @returns {string}
  */
-export function peer(name) {
-  return fileURLToPath(new URL(`../peers/${name}.js`, import.meta.url));
+export function peer(name, build = current) {
+  return join(build.root, `bench/peers/${name}.js`);
 }
 
 /**
@@ -91,62 +95,89 @@ function pinned(core, [path, ...args]) {
  * Runs a command to its end, on `core` if one is given, and returns what it printed.
  * @param {number | undefined} core
  * @param {string[]} command
+ * @param {number} [interruptAfterMs] When to press Ctrl-C, for a program that then reports.
  * @returns {Promise<string>}
  */
-export async function output(core, command) {
-  const options = { timeout: LONGEST_RUN_MS, maxBuffer: 2 ** 26 };
-  return (await promisify(execFile)(...pinned(core, command), options)).stdout;
+export async function output(core, command, interruptAfterMs) {
+  const options = { env: ENV, timeout: LONGEST_RUN_MS, maxBuffer: 2 ** 26 };
+  const result = promisify(execFile)(...pinned(core, command), options);
+  running.add(result.child);
+  const timer = interruptAfterMs && setTimeout(() => result.child.kill('SIGINT'), interruptAfterMs);
+  try {
+    return (await result).stdout;
+  } finally {
+    clearTimeout(timer);
+    running.delete(result.child);
+  }
 }
 
 const running = new Set();
 const folders = [];
 process.on('exit', () => {
-  for (const child of running) child.kill();
+  for (const child of running) child.kill('SIGKILL');
   for (const folder of folders) rmSync(folder, { recursive: true, force: true });
 });
 for (const signal of ['SIGINT', 'SIGTERM', 'disconnect']) process.on(signal, () => process.exit(1));
 process.channel?.unref();
 
 /**
- * Starts a server that prints its port on its first line, or else listens on `port`.
+ * Starts a program that prints a line when it is ready: its port, if it is a server. With `port`,
+ * it is ready when it listens there.
  * @param {number | undefined} core
  * @param {string[]} command
- * @param {number} [port]
+ * @param {{ port?: number, cwd?: string, env?: Record<string, string> }} [options]
  * @returns {Promise<Running>}
  */
-export async function startServer(core, command, port) {
-  const child = spawn(...pinned(core, command), { stdio: ['ignore', 'pipe', 'inherit'] });
+export async function start(core, command, { port, cwd, env } = {}) {
+  const child = spawn(...pinned(core, command), { cwd, env: { ...ENV, ...env } });
   running.add(child);
-  const exited = once(child, 'exit').then(() => running.delete(child));
-  const listening = async () => {
-    if (!port) return Number((await once(createInterface({ input: child.stdout }), 'line'))[0]);
-    while (running.has(child) && !(await accepts(port)))
-      await new Promise((go) => setTimeout(go, 10));
-    return port;
+  let errors = '';
+  child.stderr.on('data', (text) => {
+    errors += text;
+  });
+  child.stdin.on('error', () => {}); // nextLine says why it has ended
+  const closed = once(child, 'close').then(() => running.delete(child));
+  const failure = () => new Error(`${command.join(' ')} has ended\n${errors}`);
+  const lines = createInterface({ input: child.stdout })[Symbol.asyncIterator]();
+  const nextLine = async () => {
+    const { value, done } = await lines.next();
+    if (!done) return value;
+    await closed;
+    throw failure();
   };
-  const bound = await Promise.race([listening(), exited.then(() => undefined)]);
-  if (!bound || !running.has(child)) throw new Error(`Did not start: ${command.join(' ')}`);
-  const stop = async () => {
-    child.kill();
-    await exited;
+  while (port && !(await accepts(port))) {
+    if (!running.has(child)) throw failure();
+    await sleep(10);
+  }
+  return {
+    pid: child.pid,
+    port: port ?? Number(await nextLine()),
+    errors: () => errors,
+    ask(line) {
+      child.stdin.write(`${line}\n`);
+      return nextLine();
+    },
+    async stop() {
+      child.kill('SIGKILL');
+      await closed;
+    },
   };
-  return { pid: child.pid, port: bound, stop };
 }
 
 /**
- * Starts one nginx process on the server's core.
+ * Starts one nginx process.
  * @param {string} server The inside of the `server` block.
- * @param {string} [listen] Words for its `listen` line, such as 'ssl'.
+ * @param {{ listen?: string, core?: number }} [options] `listen` has words such as 'ssl'.
  * @returns {Promise<Running>}
  */
-export async function startNginx(server, listen = '') {
+export async function startNginx(server, { listen = '', core = SERVER_CORE } = {}) {
   const folder = scratchFolder();
   const port = await freePort();
   const file = join(folder, 'nginx.conf');
   const http = `keepalive_requests 1000000000; sendfile on;
     server { listen 127.0.0.1:${port} backlog=4096 ${listen}; ${server} }`;
   writeFileSync(file, nginxConfig(folder, http));
-  return startServer(SERVER_CORE, [nginx.path, '-c', file, '-p', folder], port);
+  return start(core, [nginx.path, '-c', file, '-p', folder], { port });
 }
 
 /**
@@ -154,7 +185,8 @@ export async function startNginx(server, listen = '') {
  * @returns {string}
  */
 export function scratchFolder() {
-  const folder = mkdtempSync(join(existsSync('/dev/shm') ? '/dev/shm' : tmpdir(), 'wirelathe-'));
+  const parent = existsSync('/dev/shm') ? '/dev/shm' : tmpdir();
+  const folder = mkdtempSync(join(parent, 'wirelathe-'));
   folders.push(folder);
   return folder;
 }
@@ -170,29 +202,4 @@ export function warmMemory(folder, mebibytes) {
   const block = Buffer.alloc(2 ** 20, 1);
   for (let count = 0; count < mebibytes; count++) appendFileSync(file, block);
   rmSync(file);
-}
-
-/**
- * CPU seconds that all threads of a process have used, in the kernel too. Linux only.
- * @param {number} pid
- * @returns {number}
- */
-export function cpuSeconds(pid) {
-  // In nanoseconds, where /proc/PID/stat counts whole ticks of 10 ms.
-  const times = readdirSync(`/proc/${pid}/task`).map((thread) => {
-    return Number.parseInt(readFileSync(`/proc/${pid}/task/${thread}/schedstat`, 'utf8'), 10);
-  });
-  return times.reduce((a, b) => a + b) / 1e9;
-}
-
-/**
- * Resident memory of a process, now and at its peak. Linux only.
- * @param {number} pid
- * @returns {{ bytes: number, peakBytes: number }}
- */
-export function resident(pid) {
-  const status = readFileSync(`/proc/${pid}/status`, 'utf8');
-  /** @param {string} name */
-  const read = (name) => Number(status.match(`${name}:\\s+(\\d+) kB`)[1]) * 1024;
-  return { bytes: read('VmRSS'), peakBytes: read('VmHWM') };
 }

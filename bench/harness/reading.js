@@ -2,18 +2,20 @@
 // Nothing is pinned to a core, since Node writes files from other threads.
 
 import assert from 'node:assert/strict';
-import { output, peer, startServer } from './programs.js';
+import { eachBuild } from './builds.js';
+import { output, peer, start } from './programs.js';
 
 /** @typedef {keyof typeof import('../inputs/socket.js').BLOCKS} Kind */
 
 /**
+ * @param {import('./builds.js').Build | undefined} build
  * @param {string} reader
  * @param {number} port
  * @param {...string} args
  * @returns {Promise<{ seconds: number, peakMiB: number, count?: number, sum?: number }>}
  */
-export async function read(reader, port, ...args) {
-  const command = [process.execPath, peer('socket-reader'), reader, `${port}`, ...args];
+export async function read(build, reader, port, ...args) {
+  const command = [process.execPath, peer('socket-reader', build), reader, `${port}`, ...args];
   return JSON.parse(await output(undefined, command));
 }
 
@@ -23,27 +25,26 @@ export async function read(reader, port, ...args) {
  * @returns {Promise<import('./programs.js').Running>}
  */
 export function startSender(kind, blocks) {
-  return startServer(undefined, [process.execPath, peer('socket-source'), kind, `${blocks}`]);
+  return start(undefined, [process.execPath, peer('socket-source'), kind, `${blocks}`]);
 }
 
 /**
  * Yields one comparison in lines or frames a second. `expected` gives their count and their sum.
- * @param {{ title: string, unit: string, kind: Kind, blocks: number, expected(): number[] }} row
- * @param {Record<string, string>} readers Each contender's name in socket-reader.js.
- * @param {import('./compare.js').Comparison['targets']} [targets]
+ * @param {{ kind: Kind, blocks: number, expected(): number[] }
+ *   & Pick<import('./compare.js').Comparison, 'title' | 'unit' | 'targets' | 'isFeatured'>} row
+ * @param {string} ours Our reader's name in socket-reader.js.
+ * @param {Record<string, string>} rivals The same for each rival.
  */
-export async function* readingRow({ title, unit, kind, blocks, expected }, readers, targets) {
+export async function* readingRow({ kind, blocks, expected, ...row }, ours, rivals) {
   let sender;
-  const contenders = Object.entries(readers).map(([name, reader]) => [
-    name,
-    async () => {
-      sender ??= await startSender(kind, blocks);
-      const { count, sum, seconds } = await read(reader, sender.port);
-      assert.deepEqual([count, sum], expected());
-      return count / seconds;
-    },
-  ]);
-  const shape = { title, unit, better: 'higher', rounds: 7, warmUp: false, targets };
-  yield { ...shape, contenders: Object.fromEntries(contenders) };
+  const reading = (reader, build) => async () => {
+    sender ??= await startSender(kind, blocks);
+    const { count, sum, seconds } = await read(build, reader, sender.port);
+    assert.deepEqual([count, sum], expected());
+    return count / seconds / 1e6;
+  };
+  const contenders = eachBuild((build) => reading(ours, build));
+  for (const [name, reader] of Object.entries(rivals)) contenders[name] = reading(reader);
+  yield { ...row, better: 'higher', warmUp: false, contenders };
   await sender?.stop();
 }

@@ -1,37 +1,66 @@
-// Turns the rows of a whole run into the tables and the chart of docs/performance.md.
+// Turns the saved rows into the tables and the chart of docs/performance.md, and the README's tables.
 
 import { readFileSync, writeFileSync } from 'node:fs';
+import { isEarlier } from './builds.js';
 import { chart } from './chart.js';
-import { figure, times } from './print.js';
+import { figureOf, times } from './print.js';
 
-/** @typedef {import('./compare.js').Row & { case: string, isRepeat?: boolean }} Row */
+/** @typedef {import('./compare.js').Row & { case: string, commit?: string }} Row */
 /** @typedef {import('./compare.js').Entry} Entry */
+/** @typedef {{ setting: Record<string, string>, rows: Row[] }} Results */
 
-const DOCS = new URL('../../docs/', import.meta.url);
-
-/** The tables in their order, each with the cases that it holds unless a row names another. */
-const SECTIONS = {
-  Server: /^server/,
-  Frameworks: /^frameworks/,
-  'Frameworks on the newest Node': /^frameworks-newest/,
-  Client: /^client/,
-  Sockets: /^(socket|frames)/,
-  'HTTP parser': /^parser/,
-  Multipart: /^multipart/,
-  'Load generator': /^load/,
-  'Memory and start-up': /^(client-memory|import)/,
+/** The page's tables, each with its cases. They run in this order. */
+export const TABLES = {
+  applications: ['applications'],
+  frameworks: ['frameworks', 'frameworks-hono'],
+  server: ['server', 'server-upload'],
+  client: ['client', 'client-download', 'client-load'],
+  socket: ['socket-redis', 'socket-frames', 'socket'],
+  parser: ['parser', 'multipart'],
+  memory: ['memory'],
 };
+export const CASES = Object.values(TABLES).flat();
 
-/** @param {Row} row */
-function sectionOf(row) {
-  const named = Object.keys(SECTIONS).findLast((name) => SECTIONS[name].test(row.case));
-  return row.section ?? named ?? 'Other';
+/**
+ * The page is about today's build, so an earlier commit appears only where a target names it.
+ * @param {Row} row
+ * @returns {Row}
+ */
+function forThePage(row) {
+  const isShown = ({ name, must, failure }) => !isEarlier(name) || (must && !failure);
+  return { ...row, entries: row.entries.filter(isShown) };
 }
 
+/** @param {Row} row */
+const isMeasured = ({ entries: [ours] }) => ours?.median !== undefined;
 /** @param {Entry} entry */
-function rivalText({ name, missing, ratio, median }) {
-  if (missing) return `${name}: not installed`;
-  return `${ratio ? `**${times(ratio)}**` : 'Too unsteady:'} ${name} (${figure(median)})`;
+const ratioOf = ({ ratio }) => (ratio ? `**${times(ratio)}**` : 'Unsteady');
+
+/**
+ * @param {string[]} heading
+ * @param {string[][]} lines
+ * @returns {string}
+ */
+function markdown(heading, lines) {
+  const all = [heading, heading.map(() => '---'), ...lines];
+  return all
+    .map((cells) => `| ${heading.map((_, at) => cells[at] ?? '').join(' | ')} |`)
+    .join('\n');
+}
+
+/**
+ * @param {Row[]} rows
+ * @returns {string}
+ */
+function applicationsTable(rows) {
+  const lines = rows.map((row) => {
+    const [ours, node, bun] = row.entries;
+    if (!isMeasured(row) || !node.median) return [row.title, 'Not measured'];
+    const beside = bun?.median ? [figureOf(bun), ratioOf(bun)] : [];
+    return [row.title, figureOf(node), figureOf(ours), ratioOf(node), ...beside];
+  });
+  const heading = ['Plain Node, µs', 'With the flag, µs', 'Gain', 'Bun, µs', 'Gain over Bun'];
+  return markdown(['Application', ...heading], lines);
 }
 
 /**
@@ -44,60 +73,73 @@ function table(rows) {
   const shared = units.find(
     (one) => units.filter((unit) => unit === one).length > units.length / 2,
   );
-  const lines = rows.map(({ title, unit, rounds, failure, entries: [ours, ...rivals] }) => {
-    if (failure || ours.missing) return `| ${title} | Not measured | |`;
-    const spread = rounds > 1 ? ` ±${Math.round(ours.spread * 100)}%` : '';
-    const own = `${figure(ours.median)}${unit === shared ? '' : ` ${unit}`}${spread}`;
-    return `| ${title} | ${own} | ${rivals.map(rivalText).join(', ')} |`;
+  const lines = rows.map((row) => {
+    const { title, unit, entries } = row;
+    if (!isMeasured(row)) return [title, 'Not measured'];
+    const [ours, ...rivals] = entries;
+    const beside = rivals.map((one) =>
+      one.median ? `${ratioOf(one)} ${one.name} (${figureOf(one)})` : `${one.name}: not measured`,
+    );
+    return [
+      title,
+      unit === shared ? figureOf(ours) : `${figureOf(ours)} ${unit}`,
+      beside.join(', '),
+    ];
   });
-  const heading = `| Case | Wirelathe${shared ? `, ${shared}` : ''} | Against (the rival's figure) |`;
-  return [heading, '| --- | --- | --- |', ...lines].join('\n');
+  return markdown(['Work', shared ? `Wirelathe, ${shared}` : 'Wirelathe', 'Gain'], lines);
 }
 
 /**
- * @param {Record<string, string>} setting
  * @param {Row[]} rows
  * @returns {string}
  */
-function facts(setting, rows) {
-  const rounds = rows.flatMap((row) => row.rounds ?? []);
-  const repeats = rows.filter(({ isRepeat }) => isRepeat).map(({ title }) => title);
-  const all = {
-    ...setting,
-    Rounds: [...new Set([Math.min(...rounds), Math.max(...rounds)])].join(' to '),
-    ...(repeats.length > 0 && { 'Measured in a later run': repeats.join('; ') }),
-  };
-  return Object.entries(all)
-    .map(([name, value]) => `- ${name}: ${value}`)
-    .join('\n');
+function gainsTable(rows) {
+  const lines = rows.map(({ title, entries }) => {
+    const rivals = entries.filter(({ ratio }) => ratio);
+    return [title, rivals.map((one) => `${ratioOf(one)} ${one.name}`).join(', ')];
+  });
+  return markdown(['Work', 'Gain'], lines);
 }
 
 /**
- * @param {{ setting: Record<string, string>, rows: Row[] }} results
- * @param {URL} [folder] Where the page and the chart are.
+ * Replaces what stands between `<!-- NAME -->` and `<!-- end -->`, for each name in `parts`.
+ * @param {URL} file
+ * @param {Record<string, string>} parts
  */
-export function publish({ setting, rows: unsorted }, folder = DOCS) {
-  // In each table, guests from other cases come last.
-  const rows = unsorted.toSorted(
-    (a, b) => !!a.section - !!b.section || a.case.localeCompare(b.case),
+function fill(file, parts) {
+  const marked = new RegExp(
+    `(?<=<!-- (${Object.keys(parts).join('|')}) -->\\n).*?(?=<!-- end -->)`,
+    'gs',
   );
-  const names = [...new Set([...Object.keys(SECTIONS), ...rows.map(sectionOf)])];
-  const sections = names
-    .map((name) => [name, rows.filter((row) => sectionOf(row) === name)])
-    .filter(([, own]) => own.length > 0);
-  const headline = sections.flatMap(([, own]) => own.filter((row) => row.headline));
-  const parts = {
-    results: [['Headline', headline], ...sections]
-      .map(([name, own]) => `## ${name}\n\n${table(own)}`)
-      .join('\n\n'),
-    setting: facts(setting, rows),
-  };
-  const generated = /(?<=<!-- (results|setting) -->\n)[\s\S]*?(?=<!-- end -->)/g;
-  const page = new URL('performance.md', folder);
-  const text = readFileSync(page, 'utf8').replace(
-    generated,
-    (_old, name) => `\n${parts[name]}\n\n`,
+  const text = readFileSync(file, 'utf8');
+  writeFileSync(
+    file,
+    text.replace(marked, (_old, name) => `\n${parts[name]}\n\n`),
   );
-  writeFileSync(page, text);
-  writeFileSync(new URL('performance.svg', folder), chart(headline));
+}
+
+/**
+ * @param {Results} results
+ * @param {URL} [root] The checkout.
+ */
+export function publish({ setting, rows }, root = new URL('../../', import.meta.url)) {
+  /** @param {string[]} cases */
+  const rowsOf = (cases) =>
+    cases.flatMap((name) => rows.filter((row) => row.case === name)).map(forThePage);
+  const tables = Object.entries(TABLES).map(([name, cases]) => [
+    name,
+    (name === 'applications' ? applicationsTable : table)(rowsOf(cases)),
+  ]);
+  const facts = Object.entries(setting).map(([name, value]) => `- ${name}: ${value}`);
+  fill(new URL('docs/performance.md', root), {
+    ...Object.fromEntries(tables),
+    setting: facts.join('\n'),
+  });
+
+  const featured = rowsOf(CASES).filter((row) => row.isFeatured && isMeasured(row));
+  writeFileSync(new URL('docs/performance.svg', root), chart(featured));
+  fill(new URL('README.md', root), {
+    applications: applicationsTable(featured.filter((row) => row.case === 'applications')),
+    gains: gainsTable(featured.filter((row) => row.case !== 'applications')),
+  });
 }

@@ -23,13 +23,16 @@ export const JSON_BODY = JSON.stringify({ items: Array.from({ length: 15 }, (_, 
  */
 export const userOf = (id) => ({ id, name: 'Ada Lovelace', role: 'admin', active: true });
 
-/** The two requests of every framework's rows, for `perCpuSecond`. The POST is echoed. */
+/** The two requests of every framework's rows, for `perRequest`. The POST is echoed. */
 export const GET_USER = {
   path: '/users/42',
   fields: BROWSER_FIELDS,
   reply: JSON.stringify(userOf('42')),
 };
 export const POST_JSON = { path: '/echo', fields: BROWSER_FIELDS, body: JSON_BODY };
+
+/** The service that calls another gets these orders, and adds them to the user. */
+export const ORDERS = { orders: [1001, 1002, 1003], currency: 'EUR', total: 147.5, next: null };
 
 /** The API row's request. Its reply is made of the query and two of the fields. */
 export const API_CALL = {

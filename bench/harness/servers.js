@@ -4,22 +4,31 @@ import assert from 'node:assert/strict';
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { HELLO, TEXT } from '../peers/server-routes.js';
+import { eachBuild } from './builds.js';
+import { isQuick } from './compare.js';
 import {
+  bun,
   CLIENT_CORE,
-  cpuSeconds,
   needing,
   nginx,
   node,
-  nodeNewest,
   output,
   peer,
   program,
-  rival,
   SERVER_CORE,
   scratchFolder,
+  start,
   startNginx,
-  startServer,
 } from './programs.js';
+import { costOf, countCpu } from './usage.js';
+
+/** Short rounds and more of them: the speed of a shared machine drifts within seconds. */
+export const ROUND_MS = isQuick ? 200 : 400;
+/**
+ * The compilers are done after so many calls. A slower program runs more code in each, and is given
+ * a time instead. Several rounds are needed too, for the code that opens and closes connections.
+ */
+const WARM_UP = { calls: 60_000, ms: 7000, rounds: 3 };
 
 export const wrk = program('wrk');
 export const curl = program('curl');
@@ -31,19 +40,21 @@ export const curl = program('curl');
  * A server from bench/peers, which prints its port.
  * @param {import('./programs.js').Program} runtime
  * @param {string} name
+ * @param {import('./builds.js').Build} [build]
  * @returns {(...args: string[]) => Server}
  */
-export function script(runtime, name) {
+export function script(runtime, name, build) {
   return (...args) => ({
     needs: [runtime],
-    start: () => startServer(SERVER_CORE, [runtime.path, peer(name), ...args]),
+    start: () => start(SERVER_CORE, [runtime.path, peer(name, build), ...args]),
   });
 }
 
-export const ours = script(node, 'server-wirelathe');
+/** @param {string[]} args */
+export const ours = (...args) =>
+  eachBuild((build) => script(node, 'server-wirelathe', build)(...args));
 export const nodeHttp = script(node, 'server-node');
-export const nodeHttpNewest = script(nodeNewest, 'server-node');
-export const bun = script(rival('bun'), 'server-bun');
+export const bunServe = script(bun, 'server-bun');
 
 /**
  * @param {string} [location] The inside of its one `location`; a hello by default.
@@ -54,19 +65,19 @@ export function nginxServer(location = `default_type "${TEXT}"; return 200 "${HE
 }
 
 /**
- * Yields one comparison whose contenders are servers, each started on first use and stopped after.
+ * Yields one comparison whose contenders are processes, each started on first use and stopped after.
  * @param {Omit<import('./compare.js').Comparison, 'contenders'>} comparison
  * @param {Record<string, Server>} servers
- * @param {(server: Running) => Promise<import('./compare.js').Sample>} measure
+ * @param {(server: Running, isWarmUp: boolean) => Promise<import('./compare.js').Sample>} measure
  * @param {import('./programs.js').Program[]} [tools] What `measure` needs.
  */
 export async function* comparing(comparison, servers, measure, tools = [wrk, curl]) {
   const running = new Map();
   const contenders = Object.entries(servers).map(([name, server]) => [
     name,
-    needing([...server.needs, ...tools], async () => {
+    needing([...server.needs, ...tools], async (isWarmUp) => {
       if (!running.has(name)) running.set(name, await server.start());
-      return measure(running.get(name));
+      return measure(running.get(name), isWarmUp);
     }),
   ]);
   yield { ...comparison, contenders: Object.fromEntries(contenders) };
@@ -76,12 +87,12 @@ export async function* comparing(comparison, servers, measure, tools = [wrk, cur
 /**
  * @param {string} url
  * @param {{ connections?: number, pipelining?: number, fields?: Record<string, string>,
- *   body?: string, close?: boolean, seconds?: number }} shape
+ *   body?: string, close?: boolean, ms?: number }} shape
  * @returns {Promise<{ requests: number, seconds: number, bytes: number }>}
  */
 export async function runWrk(
   url,
-  { connections = 64, pipelining = 1, fields = {}, body, close, seconds = 1 } = {},
+  { connections = 64, pipelining = 1, fields = {}, body, close, ms = ROUND_MS } = {},
 ) {
   const lua = join(scratchFolder(), 'wrk.lua');
   const lines = [
@@ -95,37 +106,66 @@ export async function runWrk(
        print(s.requests, s.duration, s.bytes, e.connect + e.read + e.write + e.status + e.timeout) end`,
   ];
   writeFileSync(lua, lines.filter(Boolean).join('\n'));
-  const command = [wrk.path, '-t1', `-c${connections}`, `-d${seconds}s`, '-s', lua, url];
-  const text = await output(CLIENT_CORE, command);
+  // Its own duration is in whole seconds. It looks for the interrupt every 100 ms.
+  const flags = ['-t1', `-c${connections}`, '-d60s', '--timeout', '20s', '-s', lua];
+  const text = await output(CLIENT_CORE, [wrk.path, ...flags, url], ms - 30);
   const [requests, microseconds, bytes, errors] = text
     .trim()
     .split('\n')
     .at(-1)
     .split('\t')
     .map(Number);
-  assert.ok(requests > 0 && errors === 0, text);
+  assert.equal(errors, 0, text);
   return { requests, seconds: microseconds / 1e6, bytes };
 }
 
 /**
- * Checks one reply with curl, then counts wrk's requests for each CPU-second of the server.
- * @param {Parameters<typeof runWrk>[1] & { scheme?: string, path?: string, reply?: string }} [shape]
- * @returns {(server: Running) => Promise<import('./compare.js').Sample>}
+ * Runs rounds that are thrown away, until the process is warm.
+ * @param {() => Promise<number>} round Gives its count of calls.
+ * @param {number} [longestMs]
  */
-export function perCpuSecond(shape = {}) {
+export async function warmUp(round, longestMs = WARM_UP.ms) {
+  if (isQuick) return;
+  const endsAt = performance.now() + longestMs;
+  const isWarm = (calls) => calls >= WARM_UP.calls || performance.now() >= endsAt;
+  for (let calls = 0, rounds = 0; rounds < WARM_UP.rounds || !isWarm(calls); rounds++) {
+    calls += await round();
+  }
+}
+
+/**
+ * Measures a server's CPU time for each of the calls that `round` makes and counts.
+ * @param {(port: number) => Promise<number>} round
+ */
+export function perCallOf(round) {
+  return async ({ pid, port }, isWarmUp) => {
+    if (isWarmUp) await warmUp(() => round(port));
+    const used = countCpu(pid);
+    const calls = await round(port);
+    return costOf(used(), calls);
+  };
+}
+
+/**
+ * Checks one reply with curl, then measures the server's CPU time for each of wrk's requests.
+ * @param {Parameters<typeof runWrk>[1]
+ *   & { scheme?: string, path?: string, reply?: string, warmUpMs?: number }} [shape]
+ * @returns {(server: Running, isWarmUp: boolean) => Promise<import('./compare.js').Sample>}
+ */
+export function perRequest(shape = {}) {
   const { scheme = 'http', path = '/', fields = {}, body, reply = body ?? HELLO } = shape;
-  return async ({ pid, port }) => {
+  return async ({ pid, port }, isWarmUp) => {
     const url = `${scheme}://127.0.0.1:${port}${path}`;
     const named = Object.entries(fields).flatMap(([name, value]) => ['-H', `${name}: ${value}`]);
-    const check = [curl.path, '-sSk', url, ...named, ...(body ? ['--json', body] : [])];
-    assert.equal(await output(CLIENT_CORE, check), reply);
-    const before = cpuSeconds(pid);
+    const check = [curl.path, '-sSk', '--compressed', '--noproxy', '*', url, ...named];
+    assert.equal(await output(CLIENT_CORE, body ? [...check, '--json', body] : check), reply);
+    if (isWarmUp) await warmUp(async () => (await runWrk(url, shape)).requests, shape.warmUpMs);
+    const used = countCpu(pid);
     const { requests, seconds, bytes } = await runWrk(url, shape);
-    const used = cpuSeconds(pid) - before;
+    const time = used();
     return {
-      value: requests / used,
-      'requests/s': requests / seconds,
-      '% busy': (100 * used) / seconds,
+      ...costOf(time, requests),
+      '% busy': (100 * time.seconds) / seconds,
       'bytes a reply': Math.round(bytes / requests),
     };
   };

@@ -3,22 +3,22 @@
 import { spawnSync } from 'node:child_process';
 import { existsSync, readFileSync } from 'node:fs';
 import os from 'node:os';
-import { nginx, nodeNewest, program } from './programs.js';
+import { bun, nginx, node, nodeNewest, program } from './programs.js';
 
 const LIBRARIES = [
-  'undici',
-  'http-parser-js',
+  'fastify',
+  'express',
+  'koa',
+  'hono',
+  '@hono/node-server',
+  'ws',
+  'ioredis',
   'busboy',
   '@fastify/busboy',
   'multipasta',
   'form-data',
-  'fastify',
-  'express',
-  'koa',
-  'ws',
-  'hono',
-  '@hono/node-server',
 ];
+const HEAVY = ['@nestjs/core', 'next', 'undici', 'autocannon'];
 
 /**
  * @param {string} folder
@@ -35,6 +35,7 @@ function packages(folder, names) {
 /** @returns {Record<string, string>} */
 export function setting() {
   const tools = [
+    ['Bun', bun, '-v'],
     ['nginx', nginx, '-v'],
     ['wrk', program('wrk'), '-v'],
     ['curl', program('curl'), '-V'],
@@ -45,13 +46,17 @@ export function setting() {
     return [`${name} ${(stdout + stderr).match(/\d+\.\d+\.\d+/)?.[0]}`];
   };
   const cpus = os.cpus();
+  const family = /^cpu family\s*: (\d+)/m.exec(readFileSync('/proc/cpuinfo', 'utf8'))?.[1];
+  const [base, newest = 'not installed'] = [node, nodeNewest].flatMap((one) =>
+    versionOf(['Node', one, '-v']),
+  );
   return {
-    Machine: `${cpus[0].model}, ${cpus.length} cores, ${os.type()} ${os.release().split('-')[0]}`,
-    Runtime: `Node ${process.versions.node}, with llhttp ${process.versions.llhttp}`,
-    'The newest Node': versionOf(['Node', nodeNewest, '-v'])[0] ?? 'not installed',
-    Rivals: [
+    Processor: `${cpus[0].model}${family ? `, family ${family}` : ''}, ${cpus.length} cores`,
+    Kernel: `${os.type()} ${os.release().split('-')[0]}`,
+    Runtime: `${base}; the newest is ${newest}`,
+    Others: [
       ...packages('../..', LIBRARIES),
-      ...packages('../rivals', ['bun', 'undici', 'autocannon', '@perseveranza-pets/milo']),
+      ...packages('../rivals', HEAVY),
       ...tools.flatMap(versionOf),
     ].join(', '),
   };

@@ -4,7 +4,7 @@
  * @param {...string} lines
  * @returns {Buffer}
  */
-export function head(...lines) {
+function head(...lines) {
   return Buffer.from(`${lines.join('\r\n')}\r\n\r\n`, 'latin1');
 }
 
@@ -66,41 +66,6 @@ export const browserRequests = [
   ),
 ];
 
-export const apiRequests = [
-  head(
-    'GET /v2/orders/88213?expand=items HTTP/1.1',
-    'Host: api.example.com',
-    'User-Agent: python-requests/2.32.3',
-    'Accept-Encoding: gzip, deflate',
-    'Accept: application/json',
-    'Connection: keep-alive',
-    `Authorization: Bearer ${'sample-token.'.repeat(8)}`,
-  ),
-  head(
-    'DELETE /v1/sessions/0b6f2c1e HTTP/1.1',
-    'host: auth.example.com:8443',
-    'user-agent: okhttp/4.12.0',
-    'x-request-id: 3f1c9a52-7be0-4d11-a6c4-90d2e5b7f803',
-    'x-forwarded-for: 203.0.113.7',
-    'x-forwarded-proto: https',
-    'accept: */*',
-  ),
-  head(
-    'POST /jobs/4471/retry HTTP/1.1',
-    'Host: queue.example.com',
-    'User-Agent: Go-http-client/1.1',
-    'Content-Length: 0',
-    'Traceparent: 00-5e8a1c07d3b94f26a1f0c4b7e2d96358-7a3d1e9c0b5f4862-01',
-    'Accept-Encoding: gzip',
-  ),
-];
-
-export const tinyRequests = [
-  head('GET / HTTP/1.1', 'Host: localhost:8080'),
-  head('GET /health HTTP/1.1', 'Host: 10.0.0.12', 'User-Agent: kube-probe/1.31'),
-  head('HEAD /a HTTP/1.1', 'Host: example.com', 'User-Agent: curl/8.11.0', 'Accept: */*'),
-];
-
 /** None has a body, so that only heads are timed. */
 export const responses = [
   head(
@@ -139,18 +104,6 @@ export const responses = [
     'X-Cache: HIT',
   ),
 ];
-
-/**
- * @param {number} count
- * @returns {Buffer} a request with that many fields
- */
-export function requestWithFields(count) {
-  const lines = Array.from(
-    { length: count - 1 },
-    (_, at) => `X-Field-${at}: ${'v'.repeat(20 + (at % 40))}`,
-  );
-  return head('GET /fields HTTP/1.1', 'Host: example.com', ...lines);
-}
 
 /**
  * @param {number} count

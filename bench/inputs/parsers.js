@@ -2,8 +2,6 @@
 // reads: the start line, some or all fields, and the body. Equal sums show equal work.
 
 import { HTTPParser as Binding, methods } from 'node:_http_common';
-import { createRequire } from 'node:module';
-import { HTTPParser as PureJs } from 'http-parser-js';
 import llhttpBytes from 'undici/lib/llhttp/llhttp_simd-wasm.js';
 import { RequestParser, ResponseParser } from 'wirelathe/parser';
 
@@ -18,7 +16,7 @@ import { RequestParser, ResponseParser } from 'wirelathe/parser';
  * @param {Job} job
  * @returns {Reader}
  */
-function wirelathe({ kind, names }) {
+export function wirelathe({ kind, names }) {
   const reader = {
     sum: 0,
     feed: (bytes) => parser.feed(bytes),
@@ -59,7 +57,7 @@ function sumOfFields(flat, names) {
  * @param {Job} job
  * @returns {Reader}
  */
-function binding({ kind, names }) {
+export function binding({ kind, names }) {
   const parser = new Binding();
   const reader = { sum: 0, feed: (bytes) => parser.execute(bytes) };
   parser.initialize(kind === 'request' ? Binding.REQUEST : Binding.RESPONSE, {}, 1 << 20);
@@ -78,29 +76,12 @@ function binding({ kind, names }) {
 }
 
 /**
- * @param {Job} job
- * @returns {Reader}
- */
-function pureJs({ kind, names }) {
-  const parser = new PureJs(kind === 'request' ? PureJs.REQUEST : PureJs.RESPONSE);
-  const reader = { sum: 0, feed: (bytes) => parser.execute(bytes) };
-  parser[PureJs.kOnHeadersComplete] = ({ headers, method, url, statusCode }) => {
-    reader.sum += kind === 'request' ? PureJs.methods[method].length + url.length : statusCode;
-    reader.sum += sumOfFields(headers, names);
-  };
-  parser[PureJs.kOnBody] = (_view, _start, length) => {
-    reader.sum += length;
-  };
-  return reader;
-}
-
-/**
  * llhttp as undici builds it, with SIMD. It reports offsets, so strings are made only if they are
  * read, and body views point into the input. Heads must come whole.
  * @param {Job} job
  * @returns {Reader}
  */
-function webAssembly({ kind, names }) {
+export function wasm({ kind, names }) {
   const View = Buffer[Symbol.species];
   let inputBuffer;
   let inputShift = 0;
@@ -148,71 +129,3 @@ function webAssembly({ kind, names }) {
   };
   return reader;
 }
-
-/** @returns {{ load(): object } | undefined} */
-function findMilo() {
-  try {
-    return createRequire(new URL('../rivals/', import.meta.url))('@perseveranza-pets/milo');
-  } catch {
-    return undefined;
-  }
-}
-const miloPackage = findMilo();
-
-/**
- * Milo's WebAssembly build, which reports offsets too. Heads must come whole.
- * @param {Job} job
- * @returns {Reader}
- */
-function miloReader({ kind, names }) {
-  const View = Buffer[Symbol.species];
-  const milo = miloPackage.load();
-  const parser = milo.create();
-  const inputAt = milo.alloc(1 << 17);
-  let memory;
-  let input;
-  let wanted = false;
-  const text = (at, length) => input.latin1Slice(at, at + length);
-  const add = (_parser, at, length) => {
-    reader.sum += text(at, length).length;
-  };
-  milo.setMode(parser, kind === 'request' ? milo.MESSAGE_TYPE_REQUEST : milo.MESSAGE_TYPE_RESPONSE);
-  milo.setOnUrl(parser, add);
-  milo.setOnHeaderName(parser, (_parser, at, length) => {
-    if (!names) add(parser, at, length);
-    else if (length !== names[0].length && length !== names[1].length) wanted = false;
-    else wanted = names.includes(text(at, length).toLowerCase());
-  });
-  milo.setOnHeaderValue(parser, (_parser, at, length) => {
-    if (wanted || !names) add(parser, at, length);
-  });
-  milo.setOnHeaders(parser, () => {
-    // It leaves this rule to its caller.
-    if (milo.getStatus(parser) === 304) milo.setSkipBody(parser, true);
-    reader.sum +=
-      kind === 'request' ? milo.Methods[milo.getMethod(parser)].length : milo.getStatus(parser);
-  });
-  milo.setOnData(parser, (_parser, at, length) => {
-    reader.sum += new View(input.buffer, input.byteOffset + at, length).length;
-  });
-  const reader = {
-    sum: 0,
-    feed(bytes) {
-      // Its memory may have grown, which leaves the old view empty.
-      if (!memory?.length) memory = new Uint8Array(milo.memory.buffer);
-      input = bytes;
-      memory.set(bytes, inputAt);
-      milo.parse(parser, inputAt, bytes.length);
-    },
-  };
-  return reader;
-}
-
-/** Ours comes first. */
-export const readers = {
-  wirelathe,
-  'llhttp binding': binding,
-  'llhttp WebAssembly': webAssembly,
-  Milo: miloPackage ? miloReader : { missing: 'npm ci --prefix bench/rivals' },
-  'http-parser-js': pureJs,
-};

@@ -22,7 +22,6 @@ function lines(word) {
 export const BLOCKS = {
   ascii: () => lines('value'),
   utf8: () => lines('größe'),
-  cjk: () => lines('値段'),
   frames: () => numberedFrames(MIB / FRAME_BYTES),
   bytes: () =>
     Buffer.from(Uint32Array.from({ length: MIB / 4 }, (_, at) => Math.imul(at, 0x9e3779b1)).buffer),

@@ -3,7 +3,7 @@
 import net from 'node:net';
 import { lengthPrefixed, listen } from 'wirelathe/socket';
 import { FRAME_BYTES } from '../inputs/frames.js';
-import { framesOf, splitter } from './frames-splitter.js';
+import { splitter } from './frames-splitter.js';
 
 const size = lengthPrefixed();
 const ignore = () => {};
@@ -40,10 +40,6 @@ function theirs(answer) {
 const servers = {
   consumeFrames: () =>
     ours((socket) => socket.consumeFrames(size, (frame) => void socket.enqueue(replyTo(frame)))),
-  frames: () =>
-    ours(async (socket) => {
-      for await (const frame of socket.frames(size)) await socket.write(replyTo(frame));
-    }),
   data: () =>
     theirs((socket) =>
       socket.on(
@@ -51,13 +47,5 @@ const servers = {
         splitter((frame) => socket.write(replyTo(frame))),
       ),
     ),
-  generator: () =>
-    theirs(async (socket) => {
-      try {
-        for await (const frame of framesOf(socket)) socket.write(replyTo(frame));
-      } catch {
-        socket.destroy();
-      }
-    }),
 };
 await servers[process.argv[2]]();

@@ -1,11 +1,11 @@
-// Usage: frameworks-ws-load.js PORT IN_FLIGHT. For a second, keeps that many 100-byte WebSocket
+// Usage: frameworks-ws-load.js PORT IN_FLIGHT MS. For that time, keeps that many 100-byte WebSocket
 // messages in flight on each of 64 connections, checks every echo, and prints how many came back.
 // The frames are made in advance, since a client on `ws` would be slower than the servers.
 
 import assert from 'node:assert/strict';
 import { connect } from 'wirelathe/socket';
 
-const [port, inFlight] = process.argv.slice(2).map(Number);
+const [port, inFlight, ms] = process.argv.slice(2).map(Number);
 const PAYLOAD = Buffer.alloc(100, 'wirelathe ');
 const MASK = [0x12, 0x34, 0x56, 0x78];
 // RFC 6455 §5.2: a whole binary frame, masked only by the client.
@@ -43,4 +43,4 @@ for (const socket of await Promise.all(Array.from({ length: 64 }, open))) {
 setTimeout(() => {
   console.log(String(messages));
   process.exit();
-}, 1000);
+}, ms);

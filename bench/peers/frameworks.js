@@ -1,14 +1,17 @@
-// Usage: frameworks.js APP SERVER. Serves the same two routes in each framework, or echoes
-// WebSocket messages, on Wirelathe or on node:http. Prints its port.
+// Usage: frameworks.js APP SERVER. Serves the same routes in each framework with no middleware, or
+// echoes WebSocket messages, on Wirelathe or on node:http. Prints its port.
 
 import http from 'node:http';
 import { userOf } from '../harness/requests.js';
+import { HELLO } from './server-routes.js';
 
 const [app, engine] = process.argv.slice(2);
 const { createServer } = engine === 'wirelathe' ? await import('wirelathe/node') : http;
 
 /** @type {Record<string, () => Promise<http.Server>>} */
 const apps = {
+  hello: async () => createServer((_request, response) => response.end(HELLO)),
+
   async fastify() {
     const { default: Fastify } = await import('fastify');
     const fastify = Fastify({ serverFactory: (handler) => createServer(handler) });
@@ -18,27 +21,21 @@ const apps = {
     return fastify.server;
   },
 
-  // Koa has neither a router nor a body parser of its own.
+  // Koa has no router of its own.
   async koa() {
     const { default: Koa } = await import('koa');
-    const koa = new Koa().use(async (context) => {
+    const koa = new Koa().use((context) => {
       const id = /^\/users\/([^/]+)$/.exec(context.path)?.[1];
       if (id) context.body = userOf(id);
-      else if (context.path === '/echo') context.body = JSON.parse(await bodyOf(context.req));
     });
     return createServer(koa.callback());
   },
 
   async express() {
     const { default: express } = await import('express');
-    const routes = express()
-      .get('/users/:id', (request, response) => response.json(userOf(request.params.id)))
-      .post('/echo', express.json(), (request, response) => response.json(request.body));
-    if (engine !== 'node-born') return createServer(routes);
-    // What Wirelathe does by itself, node:http can be told to do.
-    const IncomingMessage = bornWith(routes.request, http.IncomingMessage);
-    const ServerResponse = bornWith(routes.response, http.ServerResponse);
-    return createServer({ IncomingMessage, ServerResponse }, routes);
+    return createServer(
+      express().get('/users/:id', (request, response) => response.json(userOf(request.params.id))),
+    );
   },
 
   async ws() {
@@ -51,30 +48,6 @@ const apps = {
     return server;
   },
 };
-
-/**
- * @param {http.IncomingMessage} request
- * @returns {Promise<string>}
- */
-function bodyOf(request) {
-  return new Promise((resolve, reject) => {
-    const chunks = [];
-    request.on('data', (chunk) => chunks.push(chunk)).on('error', reject);
-    request.on('end', () => resolve(Buffer.concat(chunks).toString()));
-  });
-}
-
-/**
- * @param {object} prototype
- * @param {Function} base
- */
-function bornWith(prototype, base) {
-  function Message(first, second) {
-    base.call(this, first, second);
-  }
-  Message.prototype = prototype;
-  return Object.setPrototypeOf(Message, base);
-}
 
 const server = await apps[app]();
 server.keepAliveTimeout = 75_000;

@@ -1,11 +1,10 @@
-// `load-autocannon.js OPTIONS_AS_JSON [varied]`: runs autocannon and prints its result.
+// `load-autocannon.js [varied]`: as load.js, with autocannon's options and result.
 
 import { createRequire } from 'node:module';
+import { createInterface } from 'node:readline';
 import { bodyOf, JSON_TYPE, pathOf } from '../inputs/load.js';
 
 const autocannon = createRequire(new URL('../rivals/', import.meta.url))('autocannon');
-const [json, kind] = process.argv.slice(2);
-const options = JSON.parse(json);
 let index = 0;
 
 /** @param {{ path: string, body: string }} request */
@@ -15,5 +14,11 @@ function setupRequest(request) {
   return request;
 }
 
-if (kind === 'varied') options.requests = [{ method: 'POST', headers: JSON_TYPE, setupRequest }];
-console.log(JSON.stringify(await autocannon(options)));
+const varied = process.argv[2] === 'varied' && {
+  requests: [{ method: 'POST', headers: JSON_TYPE, setupRequest }],
+};
+
+console.log('ready');
+for await (const line of createInterface({ input: process.stdin })) {
+  console.log(JSON.stringify(await autocannon({ ...JSON.parse(line), ...varied })));
+}

@@ -1,14 +1,18 @@
-// `load.js URL OPTIONS_AS_JSON [varied]`: runs the load generator and prints its result.
+// `load.js [varied]`: a load generator that stays warm. Each line of its input is JSON with a `url`
+// and options, which it runs. It answers with the result.
 
+import { createInterface } from 'node:readline';
 import { load } from 'wirelathe/load';
 import { bodyOf, JSON_TYPE, pathOf } from '../inputs/load.js';
 
-const [url, json, kind] = process.argv.slice(2);
-const options = JSON.parse(json);
-if (kind === 'varied') {
-  Object.assign(options, { method: 'POST', headers: JSON_TYPE });
-  options.request = (index) => ({ target: pathOf(index), body: bodyOf(index) });
+const varied = process.argv[2] === 'varied' && {
+  method: 'POST',
+  headers: JSON_TYPE,
+  request: (index) => ({ target: pathOf(index), body: bodyOf(index) }),
+};
+
+console.log('ready');
+for await (const line of createInterface({ input: process.stdin })) {
+  const { url, ...options } = JSON.parse(line);
+  console.log(JSON.stringify(await load(url, { ...options, ...varied })));
 }
-// Its own cold start must not count as the latency of the server.
-if (options.rate) await load(url, { ...options, durationMs: 500 });
-console.log(JSON.stringify(await load(url, options)));

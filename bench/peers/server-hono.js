@@ -14,20 +14,17 @@ async function onWirelathe(replaceGlobals) {
   return serve({}, fromFetch(fetch, { replaceGlobals }));
 }
 
-/** @param {boolean} overrideGlobalObjects Its own light Request and Response; on by default. */
-async function onAdapter(overrideGlobalObjects) {
+/** It replaces the global Request and Response with light ones of its own. */
+async function onAdapter() {
   const { serve } = await import('@hono/node-server');
-  return new Promise((resolve) =>
-    serve({ fetch, hostname, port: 0, overrideGlobalObjects }, resolve),
-  );
+  return new Promise((resolve) => serve({ fetch, hostname, port: 0 }, resolve));
 }
 
 /** @type {Record<string, () => Promise<{ port: number }> | { port: number }>} */
 const ways = {
   light: () => onWirelathe(true),
   standard: () => onWirelathe(false),
-  adapter: () => onAdapter(true),
-  'standard-adapter': () => onAdapter(false),
+  adapter: onAdapter,
   bun: () => globalThis.Bun.serve({ fetch, hostname, port: 0, development: false }),
 };
 

@@ -73,23 +73,7 @@ const handlers = {
     },
   hello: () => (_request, response) => reply(response, TEXT, HELLO),
   tls: () => handlers.hello(),
-  // Events and pipe(), which are faster than `for await` and pipeline().
-  echo: () => (request, response) => {
-    const chunks = [];
-    request.on('data', (chunk) => chunks.push(chunk));
-    request.on('end', () => {
-      reply(response, 'application/json', JSON.stringify(JSON.parse(Buffer.concat(chunks))));
-    });
-  },
   file: () => (_request, response) => {
-    fs.stat(argument, (_error, stats) => {
-      writeFileHead(response, stats);
-      const file = fs.createReadStream(argument, { end: stats.size - 1 });
-      response.on('close', () => file.destroy());
-      file.pipe(response);
-    });
-  },
-  'tuned-file': () => (_request, response) => {
     const fd = fs.openSync(argument);
     const stats = fs.fstatSync(fd);
     writeFileHead(response, stats);

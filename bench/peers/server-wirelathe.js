@@ -14,7 +14,6 @@ const handlers = {
   },
   hello: () => (_request, response) => response.send(HELLO),
   tls: () => handlers.hello(),
-  echo: () => async (request, response) => response.sendJson(await request.json()),
   file: () => (_request, response) => response.sendFile(argument),
   form: () => async (request, response) => {
     response.sendJson((await request.form({ directory: argument })).files);

@@ -1,17 +1,16 @@
 // Reads one connection to its end, and prints what it got and what that cost.
-// Usage: node socket-reader.js READER PORT [FILE [MIB]]
+// Usage: node socket-reader.js READER PORT [FILE]
 
 import { once } from 'node:events';
-import { createWriteStream, openSync, writeSync } from 'node:fs';
+import { createWriteStream } from 'node:fs';
 import net from 'node:net';
 import { createInterface } from 'node:readline';
 import { pipeline } from 'node:stream/promises';
 import { connect, lengthPrefixed } from 'wirelathe/socket';
-import { BLOCKS, MIB } from '../inputs/socket.js';
+import { MIB } from '../inputs/socket.js';
 import { framesOf, splitter } from './frames-splitter.js';
 
-const [name, port, file, blocks] = process.argv.slice(2);
-const block = name === 'writesAlone' ? BLOCKS.bytes() : undefined;
+const [name, port, file] = process.argv.slice(2);
 const where = { host: '127.0.0.1', port: Number(port) };
 
 const lineReader = () => createInterface({ input: net.connect(where), crlfDelay: Infinity });
@@ -38,12 +37,6 @@ const readers = {
       onLine(line);
     }
   },
-  async lines() {
-    for await (const line of (await connect(where)).lines()) onLine(line);
-  },
-  async readline() {
-    for await (const line of lineReader()) onLine(line);
-  },
   lineEvent: () => once(lineReader().on('line', onLine), 'close'),
   consumeFrames: async () => (await connect(where)).consumeFrames(size, onFrame),
   dataHandler: () => once(net.connect(where).on('data', splitter(onFrame)), 'end'),
@@ -57,19 +50,17 @@ const readers = {
     for await (const frame of framesOf(net.connect(where))) onFrame(frame);
   },
   storeStream: async () => void (await (await connect(where)).storeStream(file)),
-  pipeline: () => pipeline(net.connect(where), createWriteStream(file)),
-  widePipeline: () =>
+  pipeline: () =>
     pipeline(
       net.connect({ ...where, readableHighWaterMark: MIB }),
       createWriteStream(file, { highWaterMark: MIB }),
     ),
-  // The ceiling: the same bytes into the same file, with no socket.
-  writesAlone() {
-    const fd = openSync(file, 'w');
-    for (let left = Number(blocks); left > 0; left--) writeSync(fd, block);
-  },
 };
 
+if (!file) {
+  await readers[name](); // for the compilers
+  Object.assign(seen, { count: 0, sum: 0 });
+}
 const started = performance.now();
 await readers[name]();
 const seconds = (performance.now() - started) / 1000;

@@ -1,4 +1,4 @@
-// `request.form()` beside node:http with busboy: curl uploads 1 GiB of random bytes from memory,
+// `request.form()` beside node:http with busboy: curl uploads 512 MiB of random bytes from memory,
 // and the server stores it in memory too (tmpfs). Nothing is pinned to a core, since each server
 // writes on Node's thread pool while its loop reads.
 
@@ -6,20 +6,21 @@ import assert from 'node:assert/strict';
 import { randomBytes } from 'node:crypto';
 import { appendFileSync, rmSync, statSync } from 'node:fs';
 import { join } from 'node:path';
+import { eachBuild } from '../harness/builds.js';
 import {
-  cpuSeconds,
   needing,
   node,
   output,
   peer,
   program,
   scratchFolder,
-  startServer,
+  start,
   warmMemory,
 } from '../harness/programs.js';
+import { countCpu } from '../harness/usage.js';
 
 const MIB = 2 ** 20;
-const SIZE = 1024 * MIB;
+const SIZE = 512 * MIB;
 const curl = program('curl');
 const cmp = program('cmp', 'diffutils');
 
@@ -37,20 +38,21 @@ function makeInput() {
 
 /**
  * @param {string} kind Of peers/form-server.js.
+ * @param {import('../harness/builds.js').Build} [build]
  * @returns {import('../harness/compare.js').Contender}
  */
-function uploadTo(kind) {
+function uploadTo(kind, build) {
   let server;
   return needing([curl, cmp], async () => {
     input ??= makeInput();
     const isFirst = server === undefined;
-    server ??= await startServer(undefined, [node.path, peer('form-server'), kind, input.folder]);
+    server ??= await start(undefined, [node.path, peer('form-server', build), kind, input.folder]);
     const url = `http://127.0.0.1:${server.port}/`;
     const flags = ['-sSf', '--noproxy', '*', '-w', ' %{time_total}', '-F', `a=@${input.file}`];
     warmMemory(input.folder, SIZE / MIB);
-    const before = cpuSeconds(server.pid);
+    const used = countCpu(server.pid);
     const [path, seconds] = (await output(undefined, [curl.path, ...flags, url])).split(' ');
-    const cpu = cpuSeconds(server.pid) - before;
+    const cpu = used().seconds;
     // Comparing takes as long as the upload, so later rounds only check the size.
     if (isFirst) await output(undefined, [cmp.path, input.file, path]);
     assert.equal(statSync(path).size, SIZE);
@@ -62,16 +64,14 @@ function uploadTo(kind) {
 /** @returns {Generator<import('../harness/compare.js').Comparison>} */
 export default function* comparisons() {
   yield {
-    title: 'Form upload of 1 GiB to a file',
-    section: 'Server',
-    headline: true,
+    title: 'Form upload to a file',
     unit: 'MiB/s',
     better: 'higher',
     contenders: {
-      Wirelathe: uploadTo('wirelathe'),
-      'node:http with busboy': uploadTo('busboy'),
-      'the same with 1 MiB buffers': uploadTo('tuned'),
+      ...eachBuild((build) => uploadTo('wirelathe', build)),
+      busboy: uploadTo('busboy'),
+      'tuned busboy': uploadTo('tuned'),
     },
-    targets: { 'node:http with busboy': { must: 2, aim: 3 } },
+    targets: { 'tuned busboy': { aim: 1.3 } },
   };
 }
