@@ -15,23 +15,32 @@ export function isBytes(value: unknown): value is Uint8Array {
 
 type ViewClass = new (memory: ArrayBufferLike, offset: number, length: number) => Buffer;
 
-function viewClass(): ViewClass {
-  const own = Reflect.get(Buffer, Symbol.species);
-  if (own !== Buffer && own?.prototype === Buffer.prototype) return own;
-  return function View(memory: ArrayBufferLike, offset: number, length: number) {
-    return Buffer.from(memory, offset, length);
-  } as unknown as ViewClass;
+// Node documents neither of these.
+const species = Reflect.get(Buffer, Symbol.species);
+const hasView = species !== Buffer && species?.prototype === Buffer.prototype;
+const hasSlice = typeof Reflect.get(Buffer.prototype, 'latin1Slice') === 'function';
+
+/** Names a private member of Buffer that this runtime lacks, so that a slower way is taken. */
+export function missingOnBuffer(): string | undefined {
+  if (!hasView) return 'Buffer[Symbol.species]';
+  return hasSlice ? undefined : 'Buffer.prototype.latin1Slice';
+}
+
+function publicView(memory: ArrayBufferLike, offset: number, length: number): Buffer {
+  return Buffer.from(memory, offset, length);
+}
+
+function publicSlice(this: Uint8Array, start: number, end: number): string {
+  return viewOf(this).toString('latin1', start, end);
 }
 
 /** The class of `subarray`'s results. Calling it directly takes a third of the time. */
-export const View: ViewClass = viewClass();
+export const View: ViewClass = hasView ? species : publicView;
 
-/** What `toString('latin1')` comes to, after sorting out its arguments. Node does not document it. */
-export const latin1Slice: (this: Uint8Array, start: number, end: number) => string =
-  Reflect.get(Buffer.prototype, 'latin1Slice') ??
-  function (this: Uint8Array, start: number, end: number) {
-    return viewOf(this).toString('latin1', start, end);
-  };
+/** What `toString('latin1')` comes to, after sorting out its arguments. */
+export const latin1Slice: typeof publicSlice = hasSlice
+  ? Reflect.get(Buffer.prototype, 'latin1Slice')
+  : publicSlice;
 
 /** Such a callback goes on after its call, so it must not be given a borrowed view. */
 export function isAsync(callback: unknown): boolean {

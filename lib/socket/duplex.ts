@@ -22,14 +22,21 @@ export class SocketDuplex extends NetFace {
     super(link, { allowHalfOpen, autoDestroy, emitClose: allowHalfOpen });
     this.#link = link;
     this.#isForDriver = !allowHalfOpen;
+    const { stream } = link.transport;
+    if (this.connecting) {
+      for (const event of ['connect', 'ready', 'secureConnect']) {
+        stream.once(event, () => this.emit(event));
+      }
+    }
     // The peer's end must be noticed even if nobody reads.
     if (this.#isForDriver) this.read(0);
   }
 
-  /** It is connected already, but drivers such as pg ask, and wait for the event. */
+  /** It has its peer already, but drivers such as pg ask, and wait for the event. */
   connect(...args: unknown[]): this {
     const listener = args.at(-1);
     if (typeof listener === 'function') this.once('connect', listener as () => void);
+    if (this.connecting) return this;
     process.nextTick(() => {
       for (const event of ['connect', 'ready']) if (!this.destroyed) this.emit(event);
     });
@@ -51,7 +58,7 @@ export class SocketDuplex extends NetFace {
     }
   }
 
-  /** A small write that nobody waits for joins the turn's batch (bench case `drivers`). */
+  /** A small write that nobody waits for joins the turn's batch (bench case `socket-redis`). */
   override write(chunk: unknown, encoding?: BufferEncoding | Done, done?: Done): boolean {
     this[touch]();
     if (encoding !== undefined || done !== undefined || !this.#canBatch(chunk)) {

@@ -66,7 +66,9 @@ export class NetFace extends Duplex {
   constructor(link: Link, options: DuplexOptions) {
     super(options);
     this.#link = link;
-    if ('encrypted' in this.#carrier) this.#showTls();
+    if (!('encrypted' in this.#carrier)) return;
+    this.#showTls();
+    if (this.#carrier.secureConnecting) this.#carrier.once('secureConnect', () => this.#showTls());
   }
 
   get #carrier(): Members {
@@ -90,15 +92,17 @@ export class NetFace extends Duplex {
     return this.writableLength;
   }
 
+  /** `Socket.from` may be given a socket that has yet to connect. */
   get connecting(): boolean {
-    return false;
+    return Boolean(this.#wire.connecting);
   }
 
   get pending(): boolean {
-    return this.destroyed;
+    return this.destroyed || this.connecting;
   }
 
   get readyState(): string {
+    if (this.connecting) return 'opening';
     if (this.readable) return this.writable ? 'open' : 'readOnly';
     return this.writable ? 'writeOnly' : 'closed';
   }

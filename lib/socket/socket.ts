@@ -9,7 +9,14 @@ import { countOption, optionChecker, wrongValue } from '../../parser/values.js';
 import type { Binary } from '../io/arguments.js';
 import { type FileRange, FileSource } from '../io/files/source.js';
 import type { Transfer } from '../io/loop/progress.js';
-import { canceledError, checkWait, durationOption, handled, type Wait } from '../io/loop/wait.js';
+import {
+  canceledError,
+  checkWait,
+  durationOption,
+  handled,
+  timeoutOf,
+  type Wait,
+} from '../io/loop/wait.js';
 import { codecFor, UTF8 } from '../io/read/encoding.js';
 import { checkHasLines } from '../io/read/lines.js';
 import { Reader } from '../io/read/reader.js';
@@ -321,17 +328,26 @@ export class Socket extends Reader implements AsyncDisposable {
   }
 
   /** Sends what is queued, then the end of stream. Reading goes on. */
-  end(): Promise<void> {
-    return this.#link.end(this.timeoutMs);
+  end(wait?: Wait): Promise<void> {
+    try {
+      return this.#link.end(wait ? timeoutOf(wait, this.timeoutMs) : this.timeoutMs, wait);
+    } catch (error) {
+      return rejection(error);
+    }
   }
 
   /**
    * Sends what is queued, then closes. Rejects, closed all the same, if that could not be sent.
    * After a large transfer, `closed` comes later: when the peer has closed too, or fallen quiet.
    */
-  close(): Promise<void> {
-    this.#closing ??= this.#link.close(this.timeoutMs);
-    return this.#closing;
+  close(wait?: Wait): Promise<void> {
+    try {
+      const timeoutMs = wait ? timeoutOf(wait, this.timeoutMs) : this.timeoutMs;
+      this.#closing ??= this.#link.close(timeoutMs, undefined, wait);
+      return this.#closing;
+    } catch (error) {
+      return rejection(error);
+    }
   }
 
   /**

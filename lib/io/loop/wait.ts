@@ -3,6 +3,7 @@
 import { invalidArgument, WireError } from '../../../parser/errors.js';
 import { wrongValue } from '../../../parser/values.js';
 import { now, Timer } from './clock.js';
+import { soon } from './loop.js';
 
 /** How long an operation may wait, and how to call it off. */
 export interface Wait {
@@ -33,12 +34,17 @@ export function canceledError(doing: string, signal?: AbortSignal): WireError {
 /** Throws if `wait` is invalid or already canceled; returns its timeout. */
 export function checkWait(wait: Wait | undefined, fallbackMs: number, task: Task): number {
   if (wait === undefined) return fallbackMs;
-  const { signal } = wait;
+  const timeoutMs = timeoutOf(wait, fallbackMs);
+  if (wait.signal?.aborted) throw canceledError(task.doing(), wait.signal);
+  return timeoutMs;
+}
+
+/** Throws if `wait` is invalid; returns its timeout. */
+export function timeoutOf({ signal, timeoutMs }: Wait, fallbackMs: number): number {
   if (signal !== undefined && typeof signal?.addEventListener !== 'function') {
     throw invalidArgument('signal must be an AbortSignal');
   }
-  if (signal?.aborted) throw canceledError(task.doing(), signal);
-  return durationOption('timeoutMs', wait.timeoutMs, fallbackMs);
+  return durationOption('timeoutMs', timeoutMs, fallbackMs);
 }
 
 /** Something under way. Its description is only worked out for an error. */
@@ -92,6 +98,7 @@ export class Watch {
   ) {
     this.touch();
     if (signal) watchSignal(signal, this);
+    if (signal?.aborted) soon(() => this.#isStopped || this.onAbort());
   }
 
   /** Something happened: the silence starts again. */

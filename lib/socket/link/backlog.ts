@@ -11,8 +11,9 @@ import { delay } from '../../io/loop/delay.js';
 const QUIET_TIMEOUTS = 2;
 /** Where /proc cannot be read: what a reader of 16 KB/s needs, at the default timeout. */
 const BLIND_TIMEOUTS = 6;
-/** The tables grow with the machine's connections, so reading them gets a tenth of the time. */
-const REST_FACTOR = 9;
+/** The tables grow with the machine's connections, so reading them gets about a tenth of the time. */
+const REST_MS = 100;
+const REST_MS_PER_BYTE = 1 / 2000;
 /** The two ports, the state, and the queues to send and to read. */
 const ROW = /:(\w{4}) \w+:(\w{4}) \w\w (?!0{8}:0{8})(\w{8}):(\w{8})/g;
 
@@ -26,21 +27,21 @@ const route = (fromPort: number, toPort: number): number => fromPort * 2 ** 16 +
 
 async function readTable(): Promise<Table | undefined> {
   if (now() < restUntil) await delay(restUntil - now());
-  const startedAt = now();
   const read = async (name: string): Promise<string> =>
     fs.promises.readFile(`/proc/net/${name}`, 'latin1');
   const texts = await Promise.all(['tcp', 'tcp6'].map((name) => read(name).catch(() => '')));
+  const text = texts.join('');
   const table: Table = new Map();
   const add = (key: number, bytes: number): Table => table.set(key, (table.get(key) ?? 0) + bytes);
-  for (const row of texts.join('').matchAll(ROW)) {
+  for (const row of text.matchAll(ROW)) {
     const [local, remote, unsent, unread] = row.slice(1).map((hex) => Number.parseInt(hex, 16));
     add(route(local, remote), unsent);
     // A peer on this machine shows even what it has received and not read.
     add(route(remote, local), unread);
   }
-  restUntil = now() + REST_FACTOR * (now() - startedAt);
+  restUntil = now() + REST_MS + REST_MS_PER_BYTE * text.length;
   nextTable = undefined;
-  return texts.some(Boolean) ? table : undefined;
+  return text ? table : undefined;
 }
 
 /** The bytes of one connection that the kernel has taken, and the peer has not. */
@@ -57,7 +58,12 @@ export class Backlog {
     nextTable ??= readTable();
     const table = await nextTable;
     const unread = table?.get(route(localPort, remotePort)) || undefined;
-    if (unread === undefined && (table || !isBlocked)) return 0;
+    // A peer that has only just taken the last bytes still has to read them.
+    if (unread === undefined && (table || !isBlocked)) {
+      const wasReading = this.#unread !== undefined;
+      this.#unread = undefined;
+      return wasReading && sent === this.#sent ? timeoutMs : 0;
+    }
     // A first look has nothing to compare with, and comes after one timeout.
     if (sent !== this.#sent) this.#quietSince = now() - timeoutMs;
     else if (unread !== this.#unread) this.#quietSince = now();

@@ -20,7 +20,8 @@ export function isFsReal(fd: number): boolean {
   checkedCwd = process.cwd;
   try {
     const stats = fstatSync(fd);
-    isReal = stats.isSocket() || stats.isFIFO();
+    // Inside `mock.bypass`, mock-fs lets calls through only for the moment.
+    isReal = (stats.isSocket() || stats.isFIFO()) && !/mock/i.test(String(checkedCwd));
   } catch {
     isReal = false;
   }

@@ -3,7 +3,7 @@
 
 import net from 'node:net';
 import type { Duplex } from 'node:stream';
-import { View } from '../../../parser/values.js';
+import { missingOnBuffer, View } from '../../../parser/values.js';
 import { atTurnEnd } from '../../io/loop/loop.js';
 import { isCut, systemCode } from '../../io/system-error.js';
 import { type Arrival, arrivedTo, deliverAll, deliverLater } from './batch.js';
@@ -37,6 +37,13 @@ function internalsAllowed(): boolean {
   // A mock or a tracer that has patched node:net expects the bytes to pass through it.
   const { prototype } = net.Socket;
   return !Object.hasOwn(prototype, 'write') && isNodesOwn(prototype._write, '._writeGeneric(');
+}
+
+/** Names a private member that this Node lacks. We can do without, but it is not a Node we know. */
+export function missingMember(): string | undefined {
+  const socket = new net.Socket();
+  const missing = ['_handle', '_parent', '_writeGeneric'].find((name) => !(name in socket));
+  return missing ? `net.Socket's ${missing}` : missingOnBuffer();
 }
 
 /** Most patches, such as nock's, leave accepted connections alone. */

@@ -4,7 +4,7 @@
 import { WireError } from '../../../parser/errors.js';
 import { now, Timer } from '../../io/loop/clock.js';
 import { keepingAlive } from '../../io/loop/loop.js';
-import { handled } from '../../io/loop/wait.js';
+import { handled, type Wait } from '../../io/loop/wait.js';
 import { Inflow, type Producer } from '../../io/read/inflow.js';
 import { isCut, networkError } from '../../io/system-error.js';
 import { type Address, formatAddress, NO_ADDRESS } from '../address.js';
@@ -142,38 +142,42 @@ export class Link implements Receiver, Producer, OutboxOwner {
   }
 
   /** Half-closes, after every write that was made before. */
-  end(timeoutMs: number): Promise<void> {
+  end(timeoutMs: number, wait?: Wait): Promise<void> {
     this.ending = true;
-    return this.writeLock.after(() => this.#halfClose(timeoutMs));
+    const ended = this.writeLock.after(() => this.#halfClose(timeoutMs, wait), wait);
+    // A caller that gives up behind a stream leaves the end queued, as behind any other write.
+    if (wait?.signal) handled(ended.catch(() => this.end(timeoutMs)));
+    return ended;
   }
 
   /** Rejects only if bytes that were still queued could not be sent. Later calls get `error`. */
-  close(timeoutMs: number, error?: WireError): Promise<void> {
+  close(timeoutMs: number, error?: WireError, wait?: Wait): Promise<void> {
     const { outbox } = this;
     this.#closedError ??= error;
     const hadFailed = outbox.failure !== undefined;
     this.ending = true;
     this.inflow.close(this.#asClosed());
     this.#silent = opened(this.#silent);
-    const finish = (): Promise<void> =>
-      this.transport.isBare && !this.#mustLinger()
-        ? outbox.flush(timeoutMs)
-        : this.#halfClose(timeoutMs);
+    let isWaiting = this.writeLock.busy;
+    const finish = (): Promise<void> => {
+      isWaiting = false;
+      if (this.transport.isBare && !this.#mustLinger()) return outbox.flush(timeoutMs, wait);
+      return this.#halfClose(timeoutMs, wait);
+    };
     const onSent = (): Promise<void> | undefined => {
       if (this.#mustLinger()) return void this.#linger(timeoutMs);
       this.destroy();
       return this.closed;
     };
     const onFailed = async (error: unknown): Promise<void> => {
-      const isShort = !hadFailed && outbox.hasUnsent;
+      const isShort = !hadFailed && (outbox.hasUnsent || isWaiting);
       if (isShort) this.fault ??= error as WireError;
       // A reset keeps the peer from taking part of the bytes for all of them.
       this.destroy(isShort);
       await this.closed;
       if (isShort) throw error;
     };
-    const isWaiting = this.writeLock.busy;
-    const closing = this.writeLock.after(finish).then(onSent, onFailed);
+    const closing = this.writeLock.after(finish, wait).then(onSent, onFailed);
     // The stream that is ahead may have stalled, with only its timeout to end it.
     return handled(isWaiting ? keepingAlive(closing) : closing);
   }
@@ -185,10 +189,10 @@ export class Link implements Receiver, Producer, OutboxOwner {
     this.transport.destroy(reset);
   }
 
-  #halfClose(timeoutMs: number): Promise<void> {
+  #halfClose(timeoutMs: number, wait: Wait | undefined): Promise<void> {
     if (this.outbox.isEnded) return DONE;
     this.outbox.end();
-    return this.outbox.flush(timeoutMs);
+    return this.outbox.flush(timeoutMs, wait);
   }
 
   // A byte that arrives for a closed descriptor is answered with a reset, and the kernel then

@@ -18,6 +18,8 @@ const BATCHED_BYTES = 16 * 1024;
 const COPIED_BYTES = 1024 * 1024;
 /** A writer whose peer keeps up would never wait. After this much, the loop gets a turn. */
 const BURST_BYTES = 4 * 1024 * 1024;
+/** The most that Linux buffers for a connection, by default. */
+const KERNEL_BYTES = 4 * 1024 * 1024;
 
 export const DONE: Promise<void> = Promise.resolve();
 
@@ -50,6 +52,8 @@ export class Outbox implements Departure {
   sent = 0;
   /** Why nothing more can be written. */
   failure: WireError | undefined;
+  /** The queue of the connection that carries these bytes among others, as in HTTP/2. */
+  below: Outbox | undefined;
   /** The newest small writes, as latin1: joining strings is cheaper than copying into a buffer. */
   #batch = '';
   #first: Segment | undefined;
@@ -65,6 +69,8 @@ export class Outbox implements Departure {
   #burstFrom = 0;
   #timeout: WireError | undefined;
   #backlog: Backlog | undefined;
+  /** What this queue and the one below had sent, when this one was first seen to stand still. */
+  #stall: { sent: number; sentBelow: number } | undefined;
 
   constructor(private readonly owner: OutboxOwner) {}
 
@@ -160,10 +166,17 @@ export class Outbox implements Departure {
    * since the peer may still be reading what the kernel holds for it; 0 if it is not.
    */
   async patience(timeoutMs: number): Promise<number> {
+    const { sent, below } = this;
+    if (process.platform !== 'linux' || this.accepted <= HIGH_WATER_BYTES) return 0;
+    if (below) {
+      if (this.#stall?.sent !== sent) this.#stall = { sent, sentBelow: below.sent };
+      // Past that, what still moves there is somebody else's.
+      return below.sent - this.#stall.sentBelow < KERNEL_BYTES ? below.patience(timeoutMs) : 0;
+    }
     const { wire, isTcp, busy } = this.owner.transport;
-    if (process.platform !== 'linux' || !wire || !isTcp || this.sent <= HIGH_WATER_BYTES) return 0;
+    if (!wire || !isTcp) return 0;
     this.#backlog ??= new Backlog(wire);
-    return this.#backlog.patience(timeoutMs, this.sent, busy);
+    return this.#backlog.patience(timeoutMs, sent, busy);
   }
 
   /** Half-closes after what is queued. */

@@ -1,5 +1,6 @@
 // Every order of end, close, destroy and reset, on every transport.
 
+import { PassThrough } from 'node:stream';
 import { assert, fails, sleep, suite, until } from '../../support/harness.js';
 import { FLOOD_BYTES, KIB, MIB, onEach, pattern, sameBytes } from '../../support/transports.js';
 
@@ -135,6 +136,68 @@ eachTcp('a close that gave up does not look like a clean end', async (a, b) => {
   a.timeoutMs = 20;
   await fails(a.close(), 'TIMEOUT');
   await fails(b.readStream(), 'CONNECTION_RESET');
+});
+
+for (const call of ['end', 'close']) {
+  each(`${call} takes a timeoutMs of its own`, async (a) => {
+    a.timeoutMs = Infinity;
+    a.write(pattern(FLOOD_BYTES));
+    await fails(a[call]({ timeoutMs: 0 }), 'INVALID_ARGUMENT', /timeoutMs/);
+    await fails(a[call]({ timeoutMs: 20 }), 'TIMEOUT', /after 20 ms/);
+    if (call === 'close') await a.closed;
+  });
+}
+
+each('an end that is canceled still follows the bytes, also behind a stream', async (a, b) => {
+  const bytes = pattern(FLOOD_BYTES);
+  a.write(bytes);
+  b.writeStream(bytes);
+  for (const socket of [a, b]) await fails(socket.end({ signal: AbortSignal.abort() }), 'CANCELED');
+  for (const received of await Promise.all([a.readStream(), b.readStream()])) {
+    sameBytes(received, bytes);
+  }
+});
+
+eachTcp('a close that is canceled behind a stream resets the connection', async (a, b) => {
+  const stalled = new PassThrough();
+  stalled.write('half');
+  a.writeStream(stalled);
+  await b.readExactly(4);
+  const controller = new AbortController();
+  const closing = a.close(controller);
+  controller.abort();
+  await fails(closing, 'CANCELED');
+  await fails(b.read(), 'CONNECTION_RESET');
+});
+
+each('a close whose signal has fired closes all the same', async (a) => {
+  await a.close({ signal: AbortSignal.abort() });
+  await a.closed;
+  await fails(a.read(), 'CLOSED');
+});
+
+each('closeReason is undefined after an orderly end, or our own destroy', async (a, b) => {
+  await b.writeLine('bye');
+  await a.readLine();
+  await a.close();
+  await b.readStream();
+  b.destroy();
+  await Promise.all([a.closed, b.closed]);
+  assert.deepEqual([a.closeReason, b.closeReason], [undefined, undefined]);
+});
+
+eachTcp('closeReason names a reset, though no call was waiting', async (a, b) => {
+  await a.writeLine('hello');
+  await b.readLine();
+  b.destroy({ reset: true });
+  await Promise.all([a.closed, b.closed]);
+  await fails(Promise.reject(a.closeReason), 'CONNECTION_RESET', /127\.0\.0\.1:\d+/);
+  assert.equal(b.closeReason, undefined);
+});
+
+each('closeReason names a close that gave up', async (a) => {
+  a.write(pattern(FLOOD_BYTES));
+  assert.equal(await fails(a.close({ timeoutMs: 20 }), 'TIMEOUT'), a.closeReason);
 });
 
 for (const size of [5, 100 * KIB]) {
