@@ -1,7 +1,9 @@
-// `npm run soak -- [--seconds 300] [--connections 10000] [--seed N]`: mixed traffic on loopback.
-// Fails on a wrong or lost reply, if memory or descriptors grow, or if too much memory is resident.
+// `npm run soak -- [--seconds 300] [--connections 10000] [--seed N]`: mixed traffic on loopback,
+// watched for that long once it is warm. Fails on a wrong or lost reply, if memory or descriptors
+// grow, or if too much memory is resident.
 
 import assert from 'node:assert/strict';
+import { spawnSync } from 'node:child_process';
 import { mkdtempSync, readdirSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
@@ -9,10 +11,17 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { parseArgs } from 'node:util';
 import { certificates } from '../support/certificates.js';
 import { until } from '../support/harness.js';
-import { FILE_TAGS, usage } from './tags.js';
-import { startSite, Traffic } from './traffic.js';
+import { FILE_TAGS, NODE_FLAGS, usage } from './tags.js';
+import { BATCHES_A_CONNECTION, startSite, Traffic } from './traffic.js';
 
-const SAMPLES = 15;
+if (!NODE_FLAGS.every((name) => process.execArgv.includes(name))) {
+  const args = [...NODE_FLAGS, ...process.argv.slice(1)];
+  process.exit(spawnSync(process.execPath, args, { stdio: 'inherit' }).status ?? 1);
+}
+
+const SAMPLES = 16;
+/** What may stay held when every user has gone: compiled code, pools and grown tables. */
+const [LEFT_MIB, LEFT_KIB_A_CONNECTION] = [8, 1];
 /** What may be resident beyond an idle process. One connection in five has TLS, and takes most. */
 const [BASE_MIB, KIB_A_CONNECTION] = [200, 64];
 const flag = (fallback) => ({ type: 'string', default: String(fallback) });
@@ -32,6 +41,13 @@ const traffic = new Traffic({ ports: site.ports, ca: ca.cert, seed, thinkMs: con
 console.log(`${connections} connections for ${seconds} s, seed ${seed}`);
 
 const running = traffic.run(connections);
+// A TLS connection's buffers grow with the largest message that it has carried, so memory rises
+// until the first connections have lived their lives. That takes a count of batches, not a time.
+while (traffic.counts.batches < connections * BATCHES_A_CONNECTION) {
+  await Promise.race([running, sleep(1000)]);
+}
+console.log(`Warm after ${process.uptime().toFixed(0)} s`);
+
 const samples = [];
 for (let n = 1; n <= SAMPLES; n++) {
   await Promise.race([running, sleep((seconds * 1000) / SAMPLES)]);
@@ -48,17 +64,19 @@ traffic.stop();
 await running;
 
 for (const side of ['server', 'client']) {
-  // The first third is the ramp. A leak would raise the floor from the second third to the last.
+  // A leak would raise the floor from the first half to the second.
   const floor = (key, from) =>
-    Math.min(...samples.slice(from, from + SAMPLES / 3).map((one) => one[side][key]));
+    Math.min(...samples.slice(from, from + SAMPLES / 2).map((one) => one[side][key]));
   for (const [key, slack] of [
     ['heldMiB', 1.1],
     ['nativeMiB', 1.15],
     ['residentMiB', 1.15],
     ['descriptors', 1.05],
   ]) {
-    const [middle, last] = [floor(key, SAMPLES / 3), floor(key, (2 * SAMPLES) / 3)];
-    assert.ok(last <= middle * slack + 2, `The ${side}'s ${key} grew from ${middle} to ${last}`);
+    const [first, last] = [floor(key, 0), floor(key, SAMPLES / 2)];
+    const change = `The ${side}'s ${key} went from ${first.toFixed(0)} to ${last.toFixed(0)}`;
+    console.log(change);
+    assert.ok(last <= first * slack + 2, change);
   }
   const peak = Math.max(...samples.map((one) => one[side].residentMiB));
   const limit = idle[side].residentMiB + BASE_MIB + (connections * KIB_A_CONNECTION) / 1024;
@@ -67,6 +85,10 @@ for (const side of ['server', 'client']) {
   );
   assert.ok(peak <= limit, `The ${side} takes too much memory`);
   await until(async () => (await sample())[side].descriptors <= idle[side].descriptors);
+  const left = (await sample())[side].heldMiB - idle[side].heldMiB;
+  console.log(`The ${side} holds ${left.toFixed(1)} MiB more than at the start`);
+  const mayBeLeft = LEFT_MIB + (connections * LEFT_KIB_A_CONNECTION) / 1024;
+  assert.ok(left <= mayBeLeft, `The ${side} holds memory for users who have gone`);
 }
 assert.equal(readdirSync(folder).length, FILE_TAGS.length, 'no upload is left behind');
 await site.stop();

@@ -18,11 +18,17 @@ export function tagged(tag, size) {
   return Buffer.alloc(size, `${tag}|`);
 }
 
-/** What this process holds, after a collection if the run allows one. */
+/**
+ * What `usage` needs. Left alone, Node 24's young generation grows to 128 MiB. Its pages count as
+ * heap at once, but become resident only over minutes, which would look like a native leak.
+ */
+export const NODE_FLAGS = ['--expose-gc', '--min-semi-space-size=16', '--max-semi-space-size=16'];
+
+/** What this process holds, after a collection. */
 export function usage() {
   // Buffers are freed in the background, which the second collection waits for.
-  globalThis.gc?.();
-  globalThis.gc?.();
+  globalThis.gc();
+  globalThis.gc();
   const { heapUsed, heapTotal, arrayBuffers, rss } = process.memoryUsage();
   return {
     heldMiB: (heapUsed + arrayBuffers) / 2 ** 20,

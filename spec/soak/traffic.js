@@ -7,9 +7,11 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import zlib from 'node:zlib';
 import { connect, Form, HttpClient, ResponseParser, serializeRequestHead } from 'wirelathe';
 import { Random } from '../fuzz/random.js';
-import { FILE_TAGS, FRAME, tagged } from './tags.js';
+import { FILE_TAGS, FRAME, NODE_FLAGS, tagged } from './tags.js';
 
 const TIMEOUT_MS = 60_000;
+/** How many batches a bare socket sends before it leaves, on average. */
+export const BATCHES_A_CONNECTION = 12;
 const COMMON = ['sync', 'text', 'late', 'file', 'echo', 'chunks'];
 /** The kinds of request that each server takes. */
 const KINDS = {
@@ -22,7 +24,7 @@ const CODERS = { gzip: zlib.gzipSync, deflate: zlib.deflateSync };
 
 /** Starts the server. `ask()` gives its usage and the faults that it has seen since last asked. */
 export async function startSite(tls, directory) {
-  const child = fork(new URL('site.js', import.meta.url), { execArgv: ['--expose-gc'] });
+  const child = fork(new URL('site.js', import.meta.url), { execArgv: NODE_FLAGS });
   const exited = once(child, 'exit');
   const ask = async (message = 'usage') => {
     child.send(message);
@@ -38,7 +40,7 @@ export async function startSite(tls, directory) {
 
 /** `thinkMs` is the longest pause of a user between two batches of requests. */
 export class Traffic {
-  counts = { replies: 0, bytes: 0, disconnects: 0 };
+  counts = { batches: 0, replies: 0, bytes: 0, disconnects: 0 };
   #isOn = true;
   #tags = 0;
 
@@ -108,7 +110,7 @@ export class Traffic {
       timeoutMs: TIMEOUT_MS,
     });
     for (let isLast = false; !isLast && this.#isOn; ) {
-      isLast = random.oneIn(12);
+      isLast = random.oneIn(BATCHES_A_CONNECTION);
       await this.#batch(random, server, socket, isLast);
       if (!isLast) await this.#think(random);
     }
@@ -117,6 +119,7 @@ export class Traffic {
 
   // A method of its own, so that a user who is thinking holds no bodies.
   async #batch(random, server, socket, isCut) {
+    this.counts.batches++;
     const plans = await Promise.all(random.list(1, 4, () => this.#plan(random, server)));
     const wire = Buffer.concat(plans.flatMap(server === 'frames' ? frameOf : wireOf));
     if (isCut) {
@@ -128,7 +131,11 @@ export class Traffic {
     // Not awaited: the server answers while the rest is still being sent.
     socket.write(wire);
     if (server === 'frames') {
-      for (const plan of plans) this.#check(plan, 200, (await socket.readFrame(FRAME)).subarray(4));
+      for (const plan of plans) {
+        const frame = await socket.readFrame(FRAME);
+        assert.ok(frame, `No frame for ${plan.target}`);
+        this.#check(plan, 200, frame.subarray(4));
+      }
       return;
     }
     let reply;
@@ -160,6 +167,7 @@ export class Traffic {
   }
 
   async #call(random, server, client) {
+    this.counts.batches++;
     const plan = await this.#plan(random, server);
     const signal = random.oneIn(12) ? AbortSignal.timeout(random.below(4)) : undefined;
     const options = { method: plan.method, headers: plan.headers, body: plan.body, signal };
