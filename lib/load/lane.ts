@@ -7,6 +7,7 @@ import { now, Timer } from '../io/loop/clock.js';
 import { delay } from '../io/loop/delay.js';
 import { connect } from '../socket/connect.js';
 import type { Socket } from '../socket/socket.js';
+import { type Flight, Flights } from './flights.js';
 import { record } from './histogram.js';
 import type { Message } from './messages.js';
 import type { Plan } from './plan.js';
@@ -30,13 +31,6 @@ export interface LaneOwner {
   fail(error: unknown): void;
 }
 
-/** A request that has no response yet. */
-interface Flight {
-  index: number;
-  dueAt: number;
-  message: Message;
-}
-
 /**
  * Why a connection is let go. 'idle': all is answered, and it can be used again. 'dismissed': the
  * server said that it would close, so what it left unanswered is sent again, and is no error.
@@ -45,8 +39,7 @@ interface Flight {
 type Parting = 'idle' | 'dismissed' | WireError['code'];
 
 export class Lane {
-  /** Oldest first. */
-  readonly #flights: Flight[] = [];
+  readonly #flights = new Flights();
   readonly #timer = new Timer(this);
   /** Set while requests can be sent. */
   #connection: { socket: Socket; parser: ResponseParser } | undefined;
@@ -83,7 +76,7 @@ export class Lane {
         socket = await this.#use(await connect({ ...plan.endpoint, signal }));
       } catch (error) {
         if (signal.aborted) break;
-        const failed = this.#flights.splice(0).length;
+        const failed = this.#flights.clear();
         countErrors(this.tally, (error as WireError).code, failed || 1);
         this.schedule.onUnreachable(now(), failed);
         await delay(RETRY_MS);
@@ -107,7 +100,8 @@ export class Lane {
       return false;
     }
     if (!this.#send(message)) return false;
-    if (this.#flights.push({ index, dueAt, message }) === 1) this.#watch();
+    this.#flights.add(index, dueAt, message);
+    if (this.#flights.length === 1) this.#watch();
     return true;
   }
 
@@ -118,7 +112,7 @@ export class Lane {
 
   /** Gives up what is in flight, without counting it. */
   stop(): void {
-    this.#flights.length = 0;
+    this.#flights.clear();
     this.#part('dismissed');
   }
 
@@ -140,7 +134,7 @@ export class Lane {
       this.#longestMs = Math.max(this.#longestMs, this.#readAt - this.#begunAt);
       this.#begunAt = undefined;
     }
-    const flight = this.#flights.shift();
+    const flight = this.#flights.take();
     if (flight) this.#count(head, flight);
     else countErrors(this.tally, 'PROTOCOL', 1);
     if (!flight || !head.keepAlive || head.upgrade) this.#part('dismissed');
@@ -156,15 +150,8 @@ export class Lane {
     this.#connection = { socket, parser };
     this.#begunAt = undefined;
     for (const { message } of this.#flights) this.#send(message);
-    const reading = socket.consume((view) => {
-      this.#readAt = now();
-      this.tally.bytesRead += view.length;
-      parser.feed(view);
-      if (!parser.idle) this.#begunAt ??= this.#readAt;
-      // The time that a check takes is no part of the next request's latency.
-      this.#refill(this.owner.plan.check ? now() : this.#readAt);
-      return view.length;
-    });
+    // Not `socket.consume`, which enters a context for each read: the plan's callbacks have their own.
+    const reading = socket.link.inflow.consume((view) => this.#read(view, parser), Infinity);
     this.#refill(now());
     try {
       await reading;
@@ -177,8 +164,19 @@ export class Lane {
     if (this.#parting === 'idle') return socket;
     socket.destroy();
     if (this.#parting !== 'dismissed')
-      countErrors(this.tally, this.#parting, this.#flights.splice(0).length);
+      countErrors(this.tally, this.#parting, this.#flights.clear());
     return undefined;
+  }
+
+  #read(view: Buffer, parser: ResponseParser): number {
+    const { length } = view;
+    this.#readAt = now();
+    this.tally.bytesRead += length;
+    parser.feed(view);
+    if (!parser.idle) this.#begunAt ??= this.#readAt;
+    // The time that a check takes is no part of the next request's latency.
+    this.#refill(this.owner.plan.check ? now() : this.#readAt);
+    return length;
   }
 
   #refill(time: number): void {

@@ -58,6 +58,30 @@ for (const pipelining of [1, 8]) {
   });
 }
 
+test('responses keep their index while a pipeline grows and shrinks', async () => {
+  // The first is answered alone, the next two together, then three, and so on.
+  const held = [];
+  let burst = 1;
+  const { url } = await site((request, response) => {
+    if (held.push(() => response.end(request.url)) < burst) return;
+    burst++;
+    for (const answer of held.splice(0)) answer();
+  });
+  const bodies = [];
+  await load(url, {
+    connections: 1,
+    pipelining: 8,
+    rate: 200,
+    requests: 21,
+    request: (index) => ({ target: `/${index}` }),
+    check: ({ body }, index) => bodies.push(`${body} ${index}`),
+  });
+  assert.deepEqual(
+    bodies,
+    upTo(21).map((index) => `/${index} ${index}`),
+  );
+});
+
 test('what a request leaves out comes from the options', async () => {
   const { url, seen } = await site();
   const requests = [
