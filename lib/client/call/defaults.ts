@@ -120,8 +120,9 @@ export class Defaults {
     }
     if (place.authorization) fields = fields.with([field('Authorization', place.authorization)]);
     // An upgrade cannot do without its field.
-    if (preset.fields && (base !== this.#bare || preset.upgrades))
-      fields = fields.with(preset.fields);
+    if (preset.fields && (base !== this.#bare || preset.upgrades)) {
+      fields = fields.withPreset(preset.fields);
+    }
     if (body) {
       const isTyped = body.type !== undefined || fields.get('content-type') !== undefined;
       const type = options.contentType ?? (isTyped ? undefined : base.contentType);

@@ -32,6 +32,7 @@ export class FieldSet {
   readonly closes: boolean = false;
   readonly hasRange: boolean = false;
   #text: string | undefined;
+  #last: { preset: readonly Field[]; result: FieldSet } | undefined;
 
   constructor(readonly list: readonly Field[]) {
     for (const { key, value } of list) {
@@ -64,6 +65,12 @@ export class FieldSet {
     for (const old of this.list) if (!hasKey(fields, old.key)) list.push(old);
     for (const each of fields) list.push(each);
     return new FieldSet(list);
+  }
+
+  /** `with`, for the fields of a helper, which are the same each time. */
+  withPreset(preset: readonly Field[]): FieldSet {
+    if (this.#last?.preset !== preset) this.#last = { preset, result: this.with(preset) };
+    return this.#last.result;
   }
 
   without(keys: readonly string[]): FieldSet {

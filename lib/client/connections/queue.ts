@@ -80,6 +80,8 @@ export class Queue {
       if (waiter.exchange && !this.owner.place(waiter.exchange)) break;
       waiter.watch?.stop();
       this.#first = waiter.next;
+      // One that has reached the old heap would drag all later ones there, with their requests.
+      waiter.next = undefined;
       if (this.#first === undefined) this.#end();
     }
     this.#isAdvancing = false;

@@ -24,7 +24,9 @@ export class Route {
   offersHttp2: boolean;
   readonly #proxy: ProxyServer | undefined;
   readonly #isTunnel: boolean;
-  readonly #hostLine: string;
+  /** What follows the target: the end of its line, and Host. One flat string is quicker to write. */
+  readonly #afterTarget: string;
+  readonly #version: string;
 
   /** With `upgrades`, the connection must be HTTP/1.1 all the way to the origin. */
   constructor(
@@ -37,7 +39,8 @@ export class Route {
     this.#isTunnel = proxy !== undefined && (origin.isSecure || proxy.tunnel || upgrades);
     const via = proxy ? ` through the proxy ${proxy.origin.peer}` : '';
     this.peer = network.socketPath ?? origin.peer + via;
-    this.#hostLine = `Host: ${origin.authority}\r\n`;
+    this.#version = network.version === '1.0' ? ' HTTP/1.0\r\n' : ' HTTP/1.1\r\n';
+    this.#afterTarget = [this.#version, 'Host: ', origin.authority, '\r\n'].join('');
     // RFC 9113 §9.2: HTTP/2 needs TLS 1.2.
     const isOldTls = /^TLSv1(\.1)?$/.test(network.tls?.maxVersion ?? '');
     this.offersHttp2 = network.version === '2' && origin.isSecure && !upgrades && !isOldTls;
@@ -58,9 +61,8 @@ export class Route {
 
   /** The head of an HTTP/1.x request. */
   headOf({ method, place, fields }: Request): string {
-    const version = this.network.version === '1.0' ? ' HTTP/1.0\r\n' : ' HTTP/1.1\r\n';
-    const host = fields.hasHost ? '' : this.#hostLine;
-    return `${method} ${this.#targetOf(method, place.target)}${version}${host}${this.#linesOf(fields)}\r\n`;
+    const after = fields.hasHost ? this.#version : this.#afterTarget;
+    return `${method} ${this.#targetOf(method, place.target)}${after}${this.#linesOf(fields)}\r\n`;
   }
 
   /** RFC 9112 §3.2. */

@@ -96,17 +96,23 @@ export class StreamedResponse extends Reader implements ResponseInfo, AsyncDispo
 
   /** Each chunk, under the request's `timeoutMs` if it has one. Leaving the loop closes it. */
   override [Symbol.asyncIterator](): AsyncIterableIterator<Buffer> {
+    const { inflow } = this.#body;
     const wait = { timeoutMs: this.iterationMs };
-    const next = (): Promise<Buffer | null> =>
-      this.read(undefined, wait).catch(async (error) => {
-        if (error.code === 'TIMEOUT') await this.close();
-        throw error;
-      });
-    const leave = async (): Promise<IteratorResult<Buffer>> => {
-      await this.close();
-      return { done: true, value: undefined };
+    // A loop that ends by an error does not call `return`.
+    const onError = async (error: WireError): Promise<never> => {
+      if (error.code === 'TIMEOUT') await this.close();
+      throw error;
     };
-    return { ...iterate(next), return: leave };
+    const chunks = iterate<Buffer>(() => {
+      const { queue } = inflow;
+      // A small body has arrived with its head, and needs no wait.
+      if (inflow.ended && inflow.isSettled && !inflow.busy) {
+        return queue.length > 0 ? queue.take(queue.length) : null;
+      }
+      return this.read(undefined, wait).catch(onError);
+    });
+    chunks.return = () => this.close().then(() => ({ done: true, value: undefined }));
+    return chunks;
   }
 
   /** Gives up what is unread. The connection is kept only if all of the body had arrived. */

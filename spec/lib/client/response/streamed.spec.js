@@ -66,6 +66,17 @@ test("iterators obey the request's timeoutMs and deadlineMs", async () => {
   }
 });
 
+test('a loop gives the rest of a body that has arrived, unless that is closed', async () => {
+  const { client } = await pair(reply(200, 'abcd'));
+  const [open, closed] = [await client.stream('/'), await client.stream('/')];
+  await open.readExactly(1);
+  const pieces = [];
+  for await (const piece of open) pieces.push(`${piece}`);
+  assert.deepEqual([pieces, open.ended], [['bcd'], true]);
+  await closed.close();
+  await fails(closed[Symbol.asyncIterator]().next(), 'CLOSED');
+});
+
 test('a cut body gives what arrived, and then fails', async () => {
   const { client } = await pair((_request, socket) => socket.end(CHUNKED + chunk('some')));
   const response = await client.stream('/');
