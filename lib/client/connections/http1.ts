@@ -104,18 +104,8 @@ export class Http1Connection
   }
 
   override onTimeout(): void {
-    const { exchange, socket } = this;
-    if (exchange === undefined) this.close();
-    else if (exchange.isAnswered || isBrief(exchange.request)) super.onTimeout();
-    else {
-      // The server may still be reading megabytes of the body that the kernel holds.
-      const heard = socket.bytesRead;
-      socket.link.outbox.patience(exchange.request.call.settings.timeoutMs).then((moreMs) => {
-        if (this.exchange !== exchange || socket.bytesRead !== heard) return;
-        if (moreMs > 0) this.timer.start(moreMs);
-        else super.onTimeout();
-      });
-    }
+    if (this.exchange === undefined) this.close();
+    else super.onTimeout();
   }
 
   onHead(head: ResponseHead): void {

@@ -51,6 +51,7 @@ export class Http2Stream extends SocketCarrier {
     exchange: Exchange,
   ) {
     super(connection.pool, Socket.from(stream));
+    this.socket.link.outbox.below = connection.socket.link.outbox;
     this.#answersBefore = connection.answers;
     this.#isHasty = connection.maxStreams === undefined && connection.streamCount > 0;
     // Node ends the stream alike for END_STREAM, a reset and a lost session. Only the first

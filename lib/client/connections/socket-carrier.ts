@@ -57,6 +57,8 @@ export abstract class SocketCarrier implements Carrier {
   #trailers = NO_FIELDS;
   /** As of the last `#enter`, to tell whether a late upload still moves. */
   #bytesWritten = 0;
+  /** One whose body has left, though the server may still be reading it from the kernel. */
+  #draining: Exchange | undefined;
 
   constructor(
     protected readonly owner: ConnectionOwner,
@@ -92,6 +94,7 @@ export abstract class SocketCarrier implements Carrier {
     const { exchange } = this;
     if (exchange === undefined) return;
     if (this.#upload === 'held') this.#send(exchange);
+    else if (this.#draining === exchange) this.#lookAtBacklog(exchange);
     else if (this.#upload !== 'late') exchange.abort(timeoutError(this.doing(), this.#limitMs()));
     else if (this.#bytesWritten === this.socket.bytesWritten) this.finishLate();
     else this.#enter('late');
@@ -110,6 +113,7 @@ export abstract class SocketCarrier implements Carrier {
   /** Makes `exchange` the one whose response comes next; without one, lets go of the last. */
   protected attend(exchange: Exchange | undefined): void {
     this.exchange = exchange;
+    this.#draining = undefined;
     this.touch();
   }
 
@@ -133,6 +137,7 @@ export abstract class SocketCarrier implements Carrier {
     if (this.#upload === 'held') this.#enter('stopped');
     this.#outlastsResponse =
       answer.status < 300 && !exchange.request.call.settings.endsWithResponse;
+    this.#draining = undefined;
     exchange.onAnswer(answer);
   }
 
@@ -169,7 +174,16 @@ export abstract class SocketCarrier implements Carrier {
   #startTimer(): void {
     const limitMs = this.#limitMs();
     if (limitMs === Infinity) this.timer.suspend();
-    else this.timer.startSilence(limitMs);
+    else this.timer.startSilence(this.#draining ? limitMs / 2 : limitMs);
+  }
+
+  /** Halfway through the silence. Its second half begins once the server has stopped reading. */
+  async #lookAtBacklog(exchange: Exchange): Promise<void> {
+    const limitMs = this.#limitMs();
+    const moreMs = await this.socket.link.outbox.patience(limitMs);
+    if (this.#draining !== exchange) return;
+    if (moreMs === 0) this.#draining = undefined;
+    this.timer.startSilence(limitMs / 2);
   }
 
   #send(exchange: Exchange): void {
@@ -189,6 +203,7 @@ export abstract class SocketCarrier implements Carrier {
 
   #settle(upload: 'sent' | 'stopped'): void {
     const wasLate = this.#upload === 'late';
+    if (upload === 'sent' && !this.exchange?.isAnswered) this.#draining = this.exchange;
     this.#enter(upload);
     if (wasLate) this.#finish();
   }
