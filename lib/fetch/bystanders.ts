@@ -2,7 +2,9 @@
 
 import { channel } from 'node:diagnostics_channel';
 import net from 'node:net';
+import { PerformanceObserver } from 'node:perf_hooks';
 import { isDeepStrictEqual, types } from 'node:util';
+import { privateOf, scopeOf } from '../http/web/inspector.js';
 import type { Undici } from '../http/web/undici.js';
 
 const GLOBAL_ORIGIN = Symbol.for('undici.globalOrigin.1');
@@ -52,9 +54,27 @@ export function whoExpectsNode(undici: Undici): string | undefined {
   if (!isOwnConnect(net.connect) || !isOwnSocketConnect(net.Socket.prototype.connect)) {
     return 'node:net is patched';
   }
+  if (isTimingObserved()) return 'a PerformanceObserver awaits resource entries';
   return GLOBAL_ORIGIN in globalThis && Reflect.get(globalThis, GLOBAL_ORIGIN)
     ? 'a global origin is set'
     : undefined;
+}
+
+let observers: Set<object> | null | undefined;
+const entryTypes = new WeakMap<object, Set<string> | undefined>();
+
+/** Also true if that cannot be told. */
+function isTimingObserved(): boolean {
+  if (observers === undefined) observers = scopeOf(PerformanceObserver).kObservers ?? null;
+  if (!observers) return true;
+  if (observers.size === 0) return false;
+  for (const observer of observers) {
+    if (!entryTypes.has(observer)) {
+      entryTypes.set(observer, privateOf(observer, '#entryTypes') as Set<string> | undefined);
+    }
+    if (entryTypes.get(observer)?.has('resource') !== false) return true;
+  }
+  return false;
 }
 
 let tls: typeof import('node:tls') | undefined;

@@ -2,18 +2,18 @@
 
 import { isIPv6 } from 'node:net';
 import { ParseError, type WireError } from '../../parser/errors.js';
+import type { Fields } from '../../parser/http/fields.js';
 import type { Answer } from '../client/call/chain.js';
 import type { Undici } from '../http/web/undici.js';
 import type { Socket } from '../socket/socket.js';
 
-/** What llhttp calls each fault. */
+/** What llhttp calls each fault. From Node 24 on, the error has no code. */
 const PARSER_CODES: Record<string, string> = {
   INVALID_VERSION: 'INVALID_CONSTANT',
-  INVALID_LINE_ENDING: 'CR_EXPECTED',
+  INVALID_LINE_ENDING: 'INVALID_HEADER_TOKEN',
   INVALID_FIELD_NAME: 'INVALID_HEADER_TOKEN',
   INVALID_FIELD_VALUE: 'INVALID_HEADER_TOKEN',
-  INVALID_CHUNK: 'STRICT',
-  UNEXPECTED_EOF: 'INVALID_EOF_STATE',
+  INVALID_CHUNK: 'INVALID_CHUNK_SIZE',
 };
 
 export function socketError(
@@ -55,7 +55,7 @@ export function causeOf(
   if (isCut && answer && isLast(answer)) {
     if (answer.size !== undefined) return new errors.ResponseContentLengthMismatchError();
     if (major < 8 || !answer.headers.has('transfer-encoding')) return undefined;
-    return parserError(undici, 'UNEXPECTED_EOF', error);
+    return parserError(undici, code, error.message);
   }
   if (code === 'UNEXPECTED_EOF') return socketError(undici, 'other side closed', socket);
   if (cause !== undefined) return cause;
@@ -63,11 +63,18 @@ export function causeOf(
   if (code === 'PROTOCOL') return socketError(undici, 'bad upgrade', socket);
   if (code === 'LENGTH_MISMATCH') return new errors.RequestContentLengthMismatchError();
   if (code === 'LIMIT_EXCEEDED') return new errors.HeadersOverflowError();
-  if (error instanceof ParseError) return parserError(undici, code, error);
+  if (error instanceof ParseError) return parserError(undici, code, error.message);
   return socketError(undici, 'closed', socket);
 }
 
-function parserError({ errors }: Undici, code: string, { message }: Error): Error {
-  const text = `Response does not match the HTTP/1.1 protocol (${message})`;
-  return new errors.HTTPParserError(text, PARSER_CODES[code] ?? code);
+/** What a lenient parser lets pass, and no Node does (RFC 9112 §6.3). */
+export function framingFault(undici: Undici, fields: Fields): Error | undefined {
+  const length = fields.get('content-length');
+  if (length === undefined || !(length.includes(',') || fields.has('transfer-encoding'))) return;
+  return parserError(undici, 'UNEXPECTED_CONTENT_LENGTH', 'The length is given twice');
+}
+
+function parserError({ errors, major }: Undici, code: string, detail: string): Error {
+  const text = `Response does not match the HTTP/1.1 protocol (${detail})`;
+  return new errors.HTTPParserError(text, major === 6 && (PARSER_CODES[code] ?? code));
 }

@@ -10,7 +10,7 @@ import { hrefOf } from '../client/call/url.js';
 import { Exchange } from '../client/connections/exchange.js';
 import { isRedirect } from '../client/policies/redirects.js';
 import { Skipping } from '../client/response/skipping.js';
-import { describe, type Head, Payload, responseMaker } from '../http/web/fetched-response.js';
+import { describe, type Head, Payload } from '../http/web/fetched-response.js';
 import { Incoming, type Supply } from '../http/web/incoming.js';
 import { soon } from '../io/loop/loop.js';
 import { ignore, unwatchSignal, watchSignal } from '../io/loop/wait.js';
@@ -18,7 +18,7 @@ import type { Socket } from '../socket/socket.js';
 import { isTlsPatched } from './bystanders.js';
 import { Upload } from './content.js';
 import { Decoding, MAX_CODINGS } from './decoding.js';
-import { causeOf, socketError } from './errors.js';
+import { causeOf, framingFault, socketError } from './errors.js';
 import { fieldValue, pairsOf, sentFields } from './fields.js';
 import { nodeFetch } from './global.js';
 import type { Plan } from './plan.js';
@@ -28,6 +28,8 @@ import { isLeftToNode, poolFor } from './route.js';
 const SETTINGS: Settings = {
   ...DEFAULT_SETTINGS,
   timeoutMs: 300_000,
+  maxKeepAliveMs: 600_000,
+  endsWithResponse: true,
 };
 /** Ends the client's side of a call whose outcome is settled. Nobody sees it. */
 const SETTLED = new WireError('CANCELED', 'The fetch has ended');
@@ -47,7 +49,7 @@ class SingleExchange extends Exchange {
     return false;
   }
 
-  override onInterim(_most: number, status?: number): void {
+  override onInterim(_most: number, status: number): void {
     this.wasContinued = status === 100;
     if (this.wasContinued) this.abort(SETTLED);
   }
@@ -94,10 +96,6 @@ export class Fetching implements BodySink, Supply {
     return this.#plan.signal;
   }
 
-  get cancelsOnAbort(): boolean {
-    return this.#plan.undici.major === 6;
-  }
-
   #begin(): void {
     const { signal, content, fields } = this.#plan;
     if (signal) watchSignal(signal, this);
@@ -132,6 +130,8 @@ export class Fetching implements BodySink, Supply {
   #onAnswer(answer: Answer): BodySink {
     const { status, headers } = answer;
     const plan = this.#plan;
+    const fault = plan.undici.major === 6 && framingFault(plan.undici, headers);
+    if (fault) return this.#fail(fault);
     if (status < 300) return this.#respond(answer);
     if (status === 407) return this.#fail(new Error());
     const canResend = !(plan.content?.source instanceof Upload);
@@ -175,13 +175,13 @@ export class Fetching implements BodySink, Supply {
       status,
       statusText: NOT_ASCII.test(reason) ? Buffer.from(reason, 'latin1').toString() : reason,
       fields: headers,
-      isFrozen: true,
+      isLikeNodes: true,
     };
     const incoming = new Incoming(this);
     const payload = hasBody ? new Payload(incoming) : null;
     this.#answer = answer;
     this.#incoming = incoming;
-    this.#resolve(responseMaker(undici)(head, payload));
+    this.#resolve(undici.responseOf(head, payload));
     this.#resolve = ignore;
     // By then most bodies have arrived, and need no watching.
     if (answer.size !== 0) soon(() => (payload ? incoming.cancelWith(payload) : incoming.cancel()));
@@ -285,11 +285,14 @@ export class Fetching implements BodySink, Supply {
 
   /** As Node does, it gives the error the frames of the code that awaits the call. */
   #reject(reason: unknown): void {
-    const traced = Promise.reject(reason).catch((error) => {
-      if (error instanceof TypeError && error !== this.signal?.reason)
-        Error.captureStackTrace(error);
-      throw error;
-    });
+    const traced = (async () => {
+      // Until the caller's promise follows this one, the trace cannot find its way there.
+      await undefined;
+      await undefined;
+      if (reason instanceof TypeError && reason !== this.signal?.reason)
+        Error.captureStackTrace(reason);
+      throw reason;
+    })();
     this.#resolve(traced);
   }
 

@@ -2,7 +2,7 @@
 // wirelathe/fetch
 
 import { debuglog } from 'node:util';
-import { findUndici } from '../http/web/undici.js';
+import { findKit } from '../http/web/fetched-response.js';
 import { whoExpectsNode } from './bystanders.js';
 import { Fetching } from './fetching.js';
 import { interceptor, nodeFetch } from './global.js';
@@ -17,17 +17,19 @@ function tell(reason: string): void {
   debug('left a fetch to Node: %s', reason);
 }
 
-/** Node's `fetch`, but faster. A call that is not an ordinary one goes to Node's, untouched. */
-export const fetch: typeof globalThis.fetch = function fetch(input, init = undefined) {
-  const intercept = interceptor(fetch);
+const ours: typeof globalThis.fetch = function fetch(this: unknown, input, init = undefined) {
+  const intercept = interceptor(ours, this);
   if (intercept) {
     tell('the global fetch has been replaced');
     return intercept(input, init);
   }
-  const undici = findUndici();
-  const plan =
-    typeof undici === 'string' ? undici : (whoExpectsNode(undici) ?? planOf(undici, input, init));
+  const kit = findKit();
+  const plan = typeof kit === 'string' ? kit : (whoExpectsNode(kit) ?? planOf(kit, input, init));
   if (typeof plan !== 'string') return Fetching.start(plan, tell);
   tell(plan);
   return nodeFetch()(input, init);
 };
+
+/** Node's `fetch`, but faster. A call that is not an ordinary one goes to Node's, untouched. */
+export const fetch: typeof globalThis.fetch =
+  process.versions.bun || process.versions.deno ? globalThis.fetch : ours;

@@ -3,7 +3,8 @@
 
 import type { Field } from '../client/call/fields.js';
 import type { Place } from '../client/call/url.js';
-import type { RequestState, Undici } from '../http/web/undici.js';
+import type { Kit } from '../http/web/fetched-response.js';
+import type { RequestState } from '../http/web/undici.js';
 import { isTlsPatched } from './bystanders.js';
 import { type Content, contentOf, contentOfRequest } from './content.js';
 import { fieldValue, givenFields, withField } from './fields.js';
@@ -11,7 +12,7 @@ import { isBadPort, isLeftToNode, locator } from './route.js';
 
 /** A call that is ours to make. A redirect changes it. */
 export interface Plan {
-  readonly undici: Undici;
+  readonly undici: Kit;
   method: string;
   place: Place;
   /** The caller's, and the type of the body. */
@@ -72,7 +73,7 @@ function oddOption(init: Init): string | undefined {
 }
 
 /** The plan, or why the call is Node's. Only once it is ours is a body touched. */
-export function planOf(undici: Undici, input: unknown, init: Init | undefined): Plan | string {
+export function planOf(undici: Kit, input: unknown, init: Init | undefined): Plan | string {
   try {
     return read(undici, input, init ?? NO_INIT);
   } catch {
@@ -80,7 +81,7 @@ export function planOf(undici: Undici, input: unknown, init: Init | undefined): 
   }
 }
 
-function read(undici: Undici, input: unknown, init: Init): Plan | string {
+function read(undici: Kit, input: unknown, init: Init): Plan | string {
   if (typeof init !== 'object') return 'its options are not an object';
   const odd = init === NO_INIT ? undefined : oddOption(init);
   if (odd) return `its option ${odd}`;

@@ -47,7 +47,8 @@ export function poolFor(undici: Undici, origin: Origin): Pool {
   const known = pools.get(href);
   if (known) return known;
   network ??= networkOf({
-    strict: true,
+    // Up to Node 22, its parser takes folded lines and blanks in names.
+    strict: undici.major > 6,
     keepAliveMs: KEEP_ALIVE_MS,
     maxConnections: Infinity,
     maxInterimResponses: Infinity,

@@ -1,8 +1,8 @@
 // Reads the arguments of `client.fetch`. A Request judges all but the plainest.
 
 import { isBytes } from '../../../parser/values.js';
+import { findKit } from '../../http/web/fetched-response.js';
 import { plainPairs } from '../../http/web/light-response.js';
-import { findUndici } from '../../http/web/undici.js';
 import { bytesOf } from '../../io/arguments.js';
 import type { RequestBody } from '../options.js';
 
@@ -37,7 +37,7 @@ export function askedOf(
   const isRelative = typeof input === 'string' && baseUrl;
   const request = new Request(isRelative ? new URL(input, baseUrl) : input, init);
   const { url, method, redirect, cache, signal } = request;
-  const undici = findUndici();
+  const undici = findKit();
   const isKnown = typeof undici !== 'string' && request instanceof undici.Request;
   const hasDispatcher = init?.dispatcher || (isKnown && undici.getRequestDispatcher(request));
   const source = isKnown ? undici.getRequestState(request).body?.source : undefined;

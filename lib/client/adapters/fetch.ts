@@ -2,9 +2,8 @@
 // Node loads Request, Response and Headers on first use, so only calls touch them.
 
 import { invalidArgument, WireError } from '../../../parser/errors.js';
-import { describe, type Head, Payload, responseMaker } from '../../http/web/fetched-response.js';
+import { describe, findKit, type Head, Payload } from '../../http/web/fetched-response.js';
 import { Incoming, type Supply } from '../../http/web/incoming.js';
-import { findUndici } from '../../http/web/undici.js';
 import { Timer } from '../../io/loop/clock.js';
 import { soon } from '../../io/loop/loop.js';
 import { ignore, timeoutError } from '../../io/loop/wait.js';
@@ -94,10 +93,10 @@ function responseOf(answer: Answer, redirected: boolean, method: string, body: I
     status,
     statusText,
     fields: headers,
-    isFrozen: false,
+    isLikeNodes: false,
   };
-  const undici = findUndici();
-  if (typeof undici !== 'string') return responseMaker(undici)(head, payload);
+  const kit = findKit();
+  if (typeof kit !== 'string') return kit.responseOf(head, payload);
   const init = { status: status >= 200 && status <= 599 ? status : 500, statusText };
   const response = new Response(payload?.stream, { ...init, headers: [...headers] });
   return describe(response, { url, redirected, status, type });
@@ -106,7 +105,6 @@ function responseOf(answer: Answer, redirected: boolean, method: string, body: I
 /** Passes a body on, and times the reads that wait for it. */
 class Receiving implements BodySink, Supply {
   readonly incoming = new Incoming(this);
-  readonly cancelsOnAbort = false;
   readonly signal: AbortSignal | undefined;
   readonly #timer = new Timer(this);
   readonly #limit: number;

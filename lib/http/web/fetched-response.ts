@@ -1,11 +1,12 @@
 // The Response of a fetch. It is one of Node's own, so all of Node takes it, but its state is ours:
 // the fields stay where the parser left them, and the body is no stream until one is asked for.
 
-import type { Fields } from '../../../parser/http/fields.js';
+import { messageOf } from '../../../parser/errors.js';
+import { type Fields, fieldsFrom } from '../../../parser/http/fields.js';
 import { ignore } from '../../io/loop/wait.js';
 import type { Incoming } from './incoming.js';
 import { READERS } from './pass-for.js';
-import type { HeadersList, Undici } from './undici.js';
+import { type HeadersList, partsOfUndici, type Undici } from './undici.js';
 
 /** All of a response but its body. */
 export interface Head {
@@ -15,8 +16,8 @@ export interface Head {
   readonly status: number;
   readonly statusText: string;
   readonly fields: Fields;
-  /** Whether its Headers refuse to be changed. */
-  readonly isFrozen: boolean;
+  /** Whether, as in Node's, its Headers are frozen, and an abort may hide its reason. */
+  readonly isLikeNodes: boolean;
 }
 
 /** A body, as undici keeps it. Whoever holds this may yet read it. */
@@ -67,6 +68,7 @@ class State {
   readonly status: number;
   readonly statusText: string;
   readonly urlList: { href: string; hash: string }[];
+  readonly #isLikeNodes: boolean;
 
   constructor(
     head: Head,
@@ -74,6 +76,7 @@ class State {
     readonly body: Payload | null,
   ) {
     const url = { href: head.url, hash: '' };
+    this.#isLikeNodes = head.isLikeNodes;
     this.type = head.type;
     this.status = head.status;
     this.statusText = head.statusText;
@@ -81,7 +84,7 @@ class State {
   }
 
   get aborted(): boolean {
-    return this.body?.incoming.isAborted ?? false;
+    return this.#isLikeNodes && this.body?.incoming.isCalledOff === true;
   }
 }
 
@@ -130,12 +133,40 @@ function lazyListClass({ HeadersList }: Undici) {
 type Maker = (head: Head, payload: Payload | null) => Response;
 type Members = Record<string, (this: unknown) => unknown>;
 
-let maker: Maker | undefined;
+/** The parts of Node's fetch, and the function that makes a Response of them. */
+export type Kit = Undici & { readonly responseOf: Maker };
 
-/** Gives the function that makes these Responses. */
-export function responseMaker(undici: Undici): Maker {
-  maker ??= makerFor(undici);
-  return maker;
+let found: Kit | string | undefined;
+
+/** The kit, or why it cannot be had: then the work is left to Node. It is looked for once. */
+export function findKit(): Kit | string {
+  try {
+    found ??= checkedKit();
+  } catch (error) {
+    found = `the private parts of Node's fetch cannot be used (${messageOf(error)})`;
+  }
+  return found;
+}
+
+function checkedKit(): Kit {
+  const undici = partsOfUndici();
+  const responseOf = makerFor(undici);
+  const fields = fieldsFrom([['A', 'b']]);
+  const facts = {
+    type: 'cors',
+    url: 'a:b',
+    redirected: true,
+    status: 201,
+    statusText: 'c',
+  } as const;
+  const sample = responseOf({ ...facts, fields, isLikeNodes: true }, null);
+  for (const each of [sample, sample.clone()]) {
+    const isRight =
+      Object.entries(facts).every(([name, value]) => Reflect.get(each, name) === value) &&
+      `${each.headers.get('a')} ${[...each.headers]}` === 'b a,b';
+    if (!isRight) throw new Error('a Response keeps its state in another way');
+  }
+  return { ...undici, responseOf };
 }
 
 function makerFor(undici: Undici): Maker {
@@ -155,7 +186,7 @@ function makerFor(undici: Undici): Maker {
       const list = new LazyList(head.fields);
       const headers = new Headers(kConstruct);
       setHeadersList(headers, list);
-      setHeadersGuard(headers, head.isFrozen ? 'immutable' : 'response');
+      setHeadersGuard(headers, head.isLikeNodes ? 'immutable' : 'response');
       setResponseHeaders(this, headers);
       setResponseState(this, new State(head, list, payload));
     }
@@ -173,7 +204,7 @@ function makerFor(undici: Undici): Maker {
 
     clone(): unknown {
       const incoming = Fetched.#untouched(this)?.incoming;
-      if (!incoming?.isWhole || !this.#head.isFrozen) return nodes.clone.call(this);
+      if (!incoming?.isWhole || !this.#head.isLikeNodes) return nodes.clone.call(this);
       return new Fetched(this.#head, new Payload(incoming.copy()));
     }
 

@@ -2,7 +2,7 @@
 // stream that is made when somebody asks for one.
 
 import { Buffer } from 'node:buffer';
-import { ignore, unwatchSignal, watchSignal } from '../../io/loop/wait.js';
+import { unwatchSignal, watchSignal } from '../../io/loop/wait.js';
 
 /** With this much unread, the source is asked to pause. */
 const HIGH_WATER_BYTES = 64 * 1024;
@@ -12,8 +12,6 @@ const EMPTY = Buffer.alloc(0);
 export interface Supply {
   /** It can call the body off until all of it has been read. */
   readonly signal: AbortSignal | undefined;
-  /** Up to Node 22, a signal cancels a body that has all arrived, rather than making it fail. */
-  readonly cancelsOnAbort: boolean;
   setFlowing(flowing: boolean): void;
   /** Says, again after every chunk, whether a read is waiting for bytes. */
   setWaiting?(isWaiting: boolean): void;
@@ -31,8 +29,6 @@ interface Read {
 const dropped = new FinalizationRegistry<Incoming>((incoming) => incoming.cancel());
 
 export class Incoming {
-  /** Whether the signal cut it short. */
-  isAborted = false;
   readonly #supply: Supply;
   #chunks: Buffer[] = [];
   #length = 0;
@@ -101,14 +97,7 @@ export class Incoming {
   }
 
   onAbort(): void {
-    const { signal, cancelsOnAbort } = this.#supply;
-    this.#unwatch();
-    if (this.#state === 'ended' && cancelsOnAbort) {
-      this.#stream?.deref()?.stream.cancel(signal?.reason).catch(ignore);
-      return;
-    }
-    this.isAborted = this.#state === 'open';
-    this.fail(signal?.reason);
+    this.fail(this.#supply.signal?.reason);
   }
 
   /** Takes all of a body that `isWhole`. */

@@ -11,7 +11,8 @@ export const READERS: Record<string, (bytes: Buffer) => unknown> = {
 
 function textOf(bytes: Buffer): string {
   const text = bytes.toString();
-  return text.charCodeAt(0) === 0xfeff ? text.slice(1) : text;
+  // Node drops a byte order mark, and then its decoder drops another.
+  return text.charCodeAt(0) === 0xfeff ? text.replace(/^\ufeff{1,2}/, '') : text;
 }
 
 /**

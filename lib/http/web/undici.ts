@@ -1,13 +1,10 @@
-// The private parts of Node's own fetch, which is undici. They are looked for once, and whoever
-// finds none leaves the work to Node.
+// The private parts of Node's own fetch, which is undici.
 //
 // No public call tells whether a Request carries a dispatcher, or gives a Response a URL, frozen
-// fields or a body that is not yet a stream. The functions that do are out of reach of `require`,
-// so they are read from the scope of one of undici's classes, by an inspector session that opens
-// no port and lasts for these few calls.
+// fields or a body that is not yet a stream. The functions that do are read from the scope of one
+// of undici's classes.
 
-import type { Runtime } from 'node:inspector';
-import { messageOf } from '../../../parser/errors.js';
+import { mainGlobal, type Scope, scopeOf } from './inspector.js';
 
 export interface HeadersList {
   append(name: string, value: string, isLowerCase: boolean): void;
@@ -63,29 +60,13 @@ const ERRORS = [
   'SocketError',
 ] as const;
 
-// biome-ignore lint/suspicious/noExplicitAny: another program's variables
-type Scope = Record<string, any>;
-
-let found: Undici | string | undefined;
-
-/** The parts, or why they cannot be had. Loads Node's fetch. */
-export function findUndici(): Undici | string {
-  try {
-    found ??= partsOfUndici();
-  } catch (error) {
-    found = `the private parts of Node's fetch cannot be used (${messageOf(error)})`;
-  }
-  return found;
-}
-
-function partsOfUndici(): Undici {
+/** Loads Node's fetch. Throws if a part is missing. */
+export function partsOfUndici(): Undici {
   const { undici, bun, deno } = process.versions;
   const major = Number.parseInt(undici ?? '', 10);
   if (bun || deno || !KNOWN_MAJORS.includes(major)) throw new Error('this runtime is not known');
   if (process.env.WIRELATHE_PUBLIC_API === '1') throw new Error('WIRELATHE_PUBLIC_API is set');
-  // Under Jest, ours is not the global that the inspector sees.
-  const main = process.getBuiltinModule('node:vm').runInThisContext('globalThis');
-  const bundle = scopeOf(main.Headers, main);
+  const bundle = scopeOf(mainGlobal().Headers);
   const load = (name: string): Scope => needed(bundle, `require_${name}`)();
   const { Response } = load('response');
   const parts: Scope = {
@@ -97,7 +78,7 @@ function partsOfUndici(): Undici {
     ...load('formdata'),
     ...load('headers'),
     ...load('request2'),
-    ...(major === 6 ? bySymbols(load('symbols2')) : scopeOf(Response, main)),
+    ...(major === 6 ? bySymbols(load('symbols2')) : scopeOf(Response)),
   };
   const take = (name: keyof Undici) => needed(parts, name);
   for (const name of ERRORS) needed(load('errors'), name);
@@ -144,41 +125,4 @@ function bySymbols(symbols: Scope): Scope {
       response[headers] = value;
     },
   };
-}
-
-/** The variables that `closure` can see, but for the globals. */
-function scopeOf(closure: unknown, main: Scope): Scope {
-  const session = new (process.getBuiltinModule('node:inspector').Session)();
-  const key = 'wirelathe.scopes';
-  const scopes: { object: Scope }[] = [];
-  // A session in the same thread answers at once.
-  const ask = <T>(method: string, params: object): T => {
-    let answer: unknown;
-    session.post(method, params, (error, result) => {
-      answer = error ?? result;
-    });
-    if (answer instanceof main.Error) throw answer;
-    return answer as T;
-  };
-  const propertiesOf = (value: Runtime.RemoteObject | undefined) =>
-    ask<Runtime.GetPropertiesReturnType>('Runtime.getProperties', {
-      objectId: value?.objectId,
-      ownProperties: true,
-    });
-  session.connect();
-  try {
-    main[key] = { closure, scopes };
-    const expression = `globalThis['${key}'].closure`;
-    const { result } = ask<Runtime.EvaluateReturnType>('Runtime.evaluate', { expression });
-    const list = propertiesOf(result).internalProperties?.find(({ name }) => name === '[[Scopes]]');
-    for (const { value } of propertiesOf(list?.value).result) {
-      if (!value?.description?.startsWith('Closure')) continue;
-      const functionDeclaration = `function () { globalThis['${key}'].scopes.unshift(this); }`;
-      ask('Runtime.callFunctionOn', { objectId: value.objectId, functionDeclaration });
-    }
-  } finally {
-    delete main[key];
-    session.disconnect();
-  }
-  return Object.assign({}, ...scopes.map(({ object }) => object));
 }
