@@ -91,7 +91,8 @@ function read(undici: Kit, input: unknown, init: Init): Plan | string {
     if (!(input instanceof undici.Request)) return 'its input is no string, URL or Request';
     request = undici.getRequestState(input);
     if (undici.getRequestDispatcher(input)) return 'its Request has a dispatcher';
-    const hasReferrer = request.referrer !== 'client' && request.referrer !== 'no-referrer';
+    const { referrer } = request;
+    const hasReferrer = typeof referrer !== 'string' && !REFERRER.has(referrer.href);
     if (request.mode !== 'cors' || request.integrity || hasReferrer) {
       return 'its Request has a mode, an integrity or a referrer';
     }

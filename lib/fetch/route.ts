@@ -100,6 +100,8 @@ class NodeRoute extends Route {
         tune(stream, { keepAlive: true });
         socket = new Socket(new Link(makeTransport(), peer, host), {});
         stream.off('error', onError);
+        // An error names both ends, which can be asked only while the connection is open.
+        void [socket.local, socket.remote];
         if (isSecure) await socket.secure(this.#handshake, { timeoutMs: Infinity });
         watch.stop();
         resolve(socket);

@@ -180,14 +180,16 @@ test('TLS that fails', async () => {
   ]);
 });
 
-test('an error has the frames of the code that awaits it, and what a retry library reads', async () => {
+test('an error has the frames of the code that awaits it, and both ends of the connection', async () => {
   await alike(
     (_request, socket) => void socket.end(),
     async function caller(fetch, url) {
       try {
         await fetch(url);
       } catch ({ stack, cause }) {
-        return [/caller/.test(stack), Object.keys(cause.socket), cause.socket.remoteAddress];
+        if (fetch === ours) assert.match(stack, /caller/);
+        const { localPort, remotePort, bytesWritten, ...rest } = cause.socket;
+        return [localPort > 0, url.endsWith(remotePort), bytesWritten > 0, rest];
       }
     },
   );

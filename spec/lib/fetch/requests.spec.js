@@ -84,6 +84,20 @@ test('methods and options', async () => {
   ]);
 });
 
+test('the referrer that axios gives sends nothing, under any policy', async () => {
+  const policies = ['', 'no-referrer', 'origin', 'same-origin', 'strict-origin', 'unsafe-url'];
+  policies.push('no-referrer-when-downgrade', 'origin-when-cross-origin');
+  await allAlike(
+    policies.flatMap((referrerPolicy) => {
+      const init = { referrer: 'about:client', referrerPolicy, method: 'POST' };
+      return [
+        [OK, (fetch, url) => fetch(url, init), { label: referrerPolicy }],
+        [OK, (fetch, url) => fetch(new Request(url, init)), { label: `Request ${referrerPolicy}` }],
+      ];
+    }),
+  );
+});
+
 test('fields', async () => {
   const all = [
     { B: '1', a: ' 2\t', Empty: '', n: 3, u: undefined, z: null, L: 'é' },

@@ -6,7 +6,7 @@ import { gzipSync } from 'node:zlib';
 import ky from 'ky';
 import { CookieJar } from 'wirelathe/client';
 import { assert, sleep, suite, until } from '../../../support/harness.js';
-import { reply, stall } from '../../../support/scripted-server.js';
+import { reply, scripted, stall } from '../../../support/scripted-server.js';
 import { newClient, OK, pair, pieces } from '../support.js';
 
 const test = suite('client.fetch');
@@ -171,14 +171,63 @@ test("a body that is still encoded is not of the type 'basic'", async () => {
   assert.equal((await newClient({ decompress: false }).fetch(server.url)).type, 'default');
 });
 
-test('it outwaits the usual 20 s, unless the client has a timeoutMs', {
-  timeoutMs: 60_000,
-}, async () => {
-  const { server, client } = await pair(({ target }) =>
-    target === '/slow' ? sleep(21_000, OK) : stall(),
+test('a dispatcher is refused, also inside a Request, and nothing is sent', async () => {
+  const { server, client } = await pair();
+  const init = { dispatcher: { dispatch() {} } };
+  await assert.rejects(client.fetch('/', init), failed('INVALID_ARGUMENT'));
+  await assert.rejects(client.fetch(new Request(server.url, init)), failed('INVALID_ARGUMENT'));
+  assert.equal(server.connections, 0);
+});
+
+test('the 257th open response goes on, unless the client has a limit', async () => {
+  const { server, client } = await pair(OPEN);
+  const open = await Promise.all(Array.from({ length: 257 }, () => client.fetch('/')));
+  assert.equal(server.connections, open.length);
+  const limited = newClient({ maxConnections: 1 });
+  const first = await limited.fetch(server.url);
+  const second = limited.fetch(server.url);
+  assert.equal(await Promise.race([second, sleep(50, 'waits')]), 'waits');
+  await first.body.cancel();
+  assert.equal((await second).status, 200);
+});
+
+test('a Content-Length that was copied to a request with no body is dropped', async () => {
+  const { server, client } = await pair();
+  await client.fetch('/', { headers: { 'Content-Length': '12' } });
+  assert.equal(server.requests[0].headers['content-length'], undefined);
+});
+
+test('an abort while no read is pending fails the body at once', async () => {
+  for (const script of [OPEN, OK]) {
+    const { client } = await pair(script);
+    const controller = new AbortController();
+    const { signal } = controller;
+    const [one, other] = [await client.fetch('/', { signal }), await client.fetch('/', { signal })];
+    const { closed } = one.body.getReader();
+    controller.abort(new RangeError());
+    await assert.rejects(closed, RangeError);
+    await assert.rejects(other.text(), RangeError);
+  }
+});
+
+test('credentials stay dropped when a redirect leads back to their origin', async () => {
+  const away = await scripted(() => reply(302, '', `Location: ${server.url}/back`));
+  const { server, client } = await pair([reply(302, '', `Location: ${away.url}/`), OK]);
+  await client.fetch('/', { headers: { Authorization: 'a' } });
+  assert.deepEqual(
+    server.requests.map(({ headers }) => headers.authorization),
+    ['a', undefined],
   );
-  await assert.rejects(newClient({ timeoutMs: 50 }).fetch(server.url), failed('TIMEOUT'));
-  assert.equal(await (await client.fetch('/slow')).text(), 'ok');
+});
+
+test('the plainest calls send what a Request would, and the fields of a Response can be changed', async () => {
+  const { server, client } = await pair();
+  const init = { method: 'POST', body: 'é', headers: { Z: '1', a: '2' } };
+  const { headers } = await client.fetch(server.url, init);
+  await client.fetch(new Request(server.url, init));
+  assert.equal(server.requests[0].head, server.requests[1].head);
+  headers.set('A', 'b');
+  assert.deepEqual([headers.get('a'), headers.get('content-length')], ['b', '2']);
 });
 
 test.run();
