@@ -28,9 +28,8 @@ export function checkHead(
   if (NOT_ASCII.test(target)) {
     throw new WireError('INVALID_TARGET', 'The request target has a character that needs escaping');
   }
-  // Versions of Node differ in who gets the body of an upgrade.
-  if (isExact && isAlone && head.upgrade && (head.chunked || head.contentLength)) {
-    throw new WireError('PROTOCOL', 'An upgrade has a body');
+  if (isExact && isAlone && isReadOtherwise(head)) {
+    throw new WireError('PROTOCOL', "The request is for Node's parser");
   }
   const fault = faultInHead(head, false);
   // An unknown expectation has an event of its own.
@@ -38,6 +37,18 @@ export function checkHead(
   if (isExact && target[0] === '/') return undefined;
   if (isExact || fault.code === 'INVALID_TARGET') throw new WireError(fault.code, fault.message);
   return fault.status;
+}
+
+/** Whether the head is good, and means something else to Node, or to some versions of it. */
+function isReadOtherwise({
+  upgrade,
+  chunked,
+  contentLength,
+  version,
+  headers,
+}: RequestHead): boolean {
+  if (upgrade && (chunked || contentLength)) return true;
+  return headers.has('proxy-connection') || (version === '1.0' && headers.has('upgrade'));
 }
 
 /** If no method that Node knows can be what `head` begins with. It stands at `offset`. */

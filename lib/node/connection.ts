@@ -28,7 +28,14 @@ import { Deadline, duration, type Schedule } from './deadline.js';
 import { type ClientError, guarded, parseError, requestTimeoutError, rethrow } from './errors.js';
 import { Exchange, emitClose } from './exchange.js';
 import { FEED, type Feed, type Protocol } from './feed.js';
-import { nodeListener, ownCopy, type Request, type Response, type Server } from './internals.js';
+import {
+  IS_NODE_26,
+  nodeListener,
+  ownCopy,
+  type Request,
+  type Response,
+  type Server,
+} from './internals.js';
 import { endRequest, requestOf } from './request.js';
 import { fitForTls, type NodeSocket } from './socket.js';
 
@@ -44,8 +51,6 @@ type Served = NodeSocket & { [CONNECTION]: Connection };
 /** What a connection needs from its server. */
 export interface ServerContext extends Schedule {
   readonly skipsEmptyBodies: boolean;
-  /** Whether it must do as Node does, even where that is the worse choice. */
-  readonly isExact: boolean;
   classesFor(head: RequestHead): MessageClasses;
 }
 
@@ -67,7 +72,9 @@ export class Connection implements Handlers<RequestHead>, Protocol {
   /** The bytes of the head that is arriving, from earlier reads. Undefined once it is accepted. */
   #opening: string | undefined = '';
   #parsedBytes = 0;
-  #requests = 0;
+  /** Requests that count for `maxRequestsPerSocket`. */
+  #counted = 0;
+  #hasServed = false;
   #isLastRequest = false;
   #isKeptAlive = false;
 
@@ -118,7 +125,9 @@ export class Connection implements Handlers<RequestHead>, Protocol {
     if (this.#input === 'passed on') return;
     if (onlyIfIdle && !socket.destroyed) {
       const owed = this.#unanswered;
-      if (this.#deadline.awaiting !== 'nothing' || this.#incoming) return;
+      const { awaiting } = this.#deadline;
+      const isSilent = awaiting === 'nothing' || (awaiting === 'first request' && IS_NODE_26);
+      if (!isSilent || this.#incoming) return;
       if (!owed.every(({ response }) => response.writableEnded)) return;
       inner.link.outbox.sendNow();
       // Node would cut a reply that is still on its way.
@@ -141,8 +150,9 @@ export class Connection implements Handlers<RequestHead>, Protocol {
       if (this.#incoming === undefined) this.#opening ??= '';
       try {
         parser.resume();
-        at += parser.feed(rest);
+        const taken = parser.feed(rest);
         if (this.#opening !== undefined) this.#keepOpening(rest);
+        at += taken;
       } catch (error) {
         guarded(() => this.#onBadBytes(error as WireError, view, at));
         return view.length;
@@ -204,7 +214,7 @@ export class Connection implements Handlers<RequestHead>, Protocol {
     this.#feed.context.runInAsyncScope(() => {
       if (this.#deadline.awaiting === 'close') this.#socket.destroy();
       else if (this.#deadline.awaiting === 'skipped body') this.#socket.destroySoon();
-      else if (this.#host.isChecking) this.#refuse(requestTimeoutError());
+      else this.#refuse(requestTimeoutError());
     });
   }
 
@@ -239,7 +249,9 @@ export class Connection implements Handlers<RequestHead>, Protocol {
     const { length } = this.#unanswered;
     if (length === 0 || this.#incoming) return false;
     const { response } = this.#unanswered[length - 1];
-    return length >= MAX_PIPELINED || response.writableLength >= response.writableHighWaterMark;
+    if (length < MAX_PIPELINED) return response.writableLength >= response.writableHighWaterMark;
+    // Node stops only for replies that wait, so handlers there may wait for later requests.
+    return !this.#host.isExact || response.writableLength > 0;
   }
 
   /** Node knows its methods, so it need not wait for the end of a line that begins with none. */
@@ -255,20 +267,21 @@ export class Connection implements Handlers<RequestHead>, Protocol {
     const opening = this.#opening;
     const head = opening === undefined ? '' : opening + latin1Of(view.subarray(at));
     if (head && this.#host.isExact && this.#unanswered.length === 0) {
-      this.#leaveToNode(Buffer.from(head, 'latin1'));
+      this.#leaveToNode([Buffer.from(opening as string, 'latin1'), ownCopy(view.subarray(at))]);
       return;
     }
     const inMethod = faultInMethod(head, this.#parsedBytes + at - (opening?.length ?? 0));
     this.#refuse(parseError(inMethod ?? fault, view, this.#parsedBytes));
   }
 
-  /** Node's parser gets `bytes` and the rest of the connection, to accept or refuse as it would. */
-  #leaveToNode(bytes: Buffer): void {
+  /** Node's parser gets `reads` and the rest of the connection, to accept or refuse as it would. */
+  #leaveToNode(reads: Buffer[]): void {
     const socket = this.#socket;
     if (this.#isKeptAlive) socket.setTimeout(0);
     this.#passOn();
     nodeListener.call(this.#server, socket);
-    socket.listeners('data').at(-1)?.call(socket, bytes);
+    const parse = socket.listeners('data').at(-1);
+    for (const bytes of reads) if (bytes.length > 0) parse?.call(socket, bytes);
   }
 
   #passOn(): void {
@@ -276,6 +289,9 @@ export class Connection implements Handlers<RequestHead>, Protocol {
     this.#deadline.clear();
     for (const [event, listener] of Connection.#listeners) this.#socket.off(event, listener);
     this.#feed.handOver();
+    Reflect.set(this.#socket, 'parser', null);
+    if (this.#unanswered.length > 0) return;
+    this.#socket.off('close', Connection.#onSocketClose).off('close', closeResponse);
   }
 
   /** `refusal` is the status for a head that no listener may see. */
@@ -305,7 +321,8 @@ export class Connection implements Handlers<RequestHead>, Protocol {
     const hasBodyFields = head.chunked || head.contentLength !== undefined;
     exchange.announce(this.#host.skipsEmptyBodies && !hasBodyFields);
     // Once for all of the connection's responses, where Node adds and removes one for each.
-    if (this.#requests++ === 0) this.#socket.on('close', closeResponse);
+    if (!this.#hasServed) this.#socket.on('close', closeResponse);
+    this.#hasServed = true;
     if (this.#unanswered.push(exchange) === 1) exchange.takeSocket();
     response.on('finish', () => this.#onFinish(exchange));
     if (refusal) {
@@ -313,7 +330,9 @@ export class Connection implements Handlers<RequestHead>, Protocol {
       response.writeHead(refusal, ['Connection', 'close']).end();
       return;
     }
-    exchange.dispatch(head, this.#requests);
+    const most = this.#server.maxRequestsPerSocket;
+    const isCounted = typeof most === 'number' && most > 0 && head.version === '1.1';
+    exchange.dispatch(head, isCounted ? most - ++this.#counted : Infinity);
     // Saves entering this context again.
     if (!hasBodyFields) endRequest(request, NO_FIELDS);
   }
@@ -372,16 +391,18 @@ export class Connection implements Handlers<RequestHead>, Protocol {
 
   #onIdle(): void {
     const socket = this.#socket;
+    const context = this.#feed.timeoutContext ?? this.#feed.context;
     const heard = [this.#incoming?.request, this.#unanswered[0]?.response, this.#server].map(
-      (emitter) => this.#feed.context.runInAsyncScope(() => emitter?.emit('timeout', socket)),
+      (emitter) => context.runInAsyncScope(() => emitter?.emit('timeout', socket)),
     );
     if (!heard.includes(true)) socket.destroy();
   }
 
   #refuse(error: ClientError): void {
-    this.#stopParsing('refused');
-    // For a listener that leaves the connection open.
-    if (!this.#socket.destroyed) this.#deadline.awaitDrain('close');
+    const { isExact } = this.#host;
+    // On Node, a listener that leaves a slow request alone lets it go on.
+    if (!isExact || error.status !== 408) this.#stopParsing('refused');
+    if (!isExact && !this.#socket.destroyed) this.#deadline.awaitDrain('close');
     this.#onClientError(error);
   }
 

@@ -5,10 +5,9 @@ import type https from 'node:https';
 import { ALPN, HEAD_TIMEOUT_MS, MAX_CONNECTIONS } from '../http/server-defaults.js';
 import type { TlsOptions } from '../socket/tls/options.js';
 import { bareTlsServer } from '../socket/tls/server.js';
-import type { Server as NodeServer } from './internals.js';
+import { IS_NODE, type Server as NodeServer } from './internals.js';
 import { checkOptions, type Options } from './options.js';
 import { isTakenOver, takeOver } from './server.js';
-import { IS_NODE } from './takeover.js';
 
 /** In place of `http.createServer`, with Wirelathe's sockets and parser underneath. */
 export function createServer(listener?: http.RequestListener): http.Server;

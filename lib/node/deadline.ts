@@ -10,7 +10,8 @@ type Awaiting = RequestPart | 'skipped body' | 'close' | 'nothing';
 /** When a server looks for requests that have taken too long. */
 export interface Schedule {
   readonly server: Server;
-  readonly isChecking: boolean;
+  /** Whether it must do as Node does, even where that is the worse choice. */
+  readonly isExact: boolean;
   /** The first look at `time` or after it. */
   checkAfter(time: number): number;
 }
@@ -24,11 +25,12 @@ export class Deadline {
   #awaiting: Awaiting = 'nothing';
   #requestBeganAt = 0;
   readonly #schedule: Schedule;
-  readonly #timer: Timer;
+  readonly #owner: { onTimeout(): void };
+  readonly #timer = new Timer(this);
 
   constructor(schedule: Schedule, owner: { onTimeout(): void }) {
     this.#schedule = schedule;
-    this.#timer = new Timer(owner);
+    this.#owner = owner;
   }
 
   get awaiting(): Awaiting {
@@ -38,12 +40,33 @@ export class Deadline {
   /** `headersTimeout` and `requestTimeout` both count from the request's first byte. */
   awaitRequest(part: RequestPart): void {
     if (this.#awaiting === part || this.#awaiting === 'skipped body') return;
-    const { headersTimeout, requestTimeout } = this.#schedule.server;
-    const headMs = part === 'body' ? 0 : duration(headersTimeout);
-    const limitMs = Math.min(headMs || Infinity, duration(requestTimeout) || Infinity);
     if (this.#awaiting !== 'head') this.#requestBeganAt = now();
     this.#awaiting = part;
-    this.#timer.start(this.#schedule.checkAfter(this.#requestBeganAt + limitMs) - now());
+    this.#timer.start(this.#schedule.checkAfter(this.#requestEndsAt) - now());
+  }
+
+  get #requestEndsAt(): number {
+    const { server, isExact } = this.#schedule;
+    const headMs = duration(server.headersTimeout);
+    const wholeMs = duration(server.requestTimeout) || Infinity;
+    if (this.#awaiting !== 'body')
+      return this.#requestBeganAt + Math.min(headMs || Infinity, wholeMs);
+    // Node swaps the two if they are the wrong way round.
+    return this.#requestBeganAt + Math.max(isExact ? headMs : 0, wholeMs);
+  }
+
+  onTimeout(): void {
+    const { server, isExact } = this.#schedule;
+    if (this.#awaiting !== 'close' && this.#awaiting !== 'skipped body') {
+      // Node checks only while it listens, and by the limits that hold then.
+      if (isExact && !server.listening) return;
+      const endsAt = this.#requestEndsAt;
+      if (endsAt > now()) {
+        this.#timer.start(this.#schedule.checkAfter(endsAt) - now());
+        return;
+      }
+    }
+    this.#owner.onTimeout();
   }
 
   /** Nobody wants what the client is still sending. */

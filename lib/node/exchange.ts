@@ -82,14 +82,12 @@ export class Exchange extends Context {
     }
   }
 
-  /** Emits the event that this request is for. `ordinal` counts the connection's requests. */
-  dispatch(head: RequestHead, ordinal: number): void {
+  /** Emits the event that this request is for. The connection may make `allowed` more after it. */
+  dispatch(head: RequestHead, allowed: number): void {
     const { request, response } = this;
     const { server } = this.#socket;
-    const most = server.maxRequestsPerSocket;
-    const isLimited = typeof most === 'number' && most > 0 && head.version === '1.1';
-    if (isLimited) response.maxRequestsOnConnectionReached = ordinal >= most;
-    if (isLimited && ordinal > most) {
+    if (allowed <= 0) response.maxRequestsOnConnectionReached = true;
+    if (allowed < 0) {
       server.emit('dropRequest', request, this.#socket);
       response.writeHead(503).end();
     } else if (!head.hasExpect || head.version !== '1.1') {

@@ -8,7 +8,7 @@ import type { Link } from '../socket/link/link.js';
 import { type NetFace, touch } from '../socket/net-face.js';
 import { Socket } from '../socket/socket.js';
 import { guarded, systemError } from './errors.js';
-import { ownCopy, soleListener } from './internals.js';
+import { nextTick, ownCopy, soleListener } from './internals.js';
 
 /** A symbol, since the socket may have no public name that a net.Socket lacks. */
 export const FEED: unique symbol = Symbol('wirelathe.feed');
@@ -30,11 +30,13 @@ export interface Protocol {
 }
 
 export class Feed {
-  /** That of the server, and of no request. */
-  readonly context: Context = new Context();
   readonly inner: Socket;
   protocol: Protocol | undefined;
+  /** That of a handler which has set the socket's timeout. */
+  timeoutContext: Context | undefined;
   readonly #stream: Fed;
+  #context: Context | undefined;
+  #isPauseVoid = false;
   #isReading = false;
   /** The stream has asked for no more. */
   #isFull = false;
@@ -48,10 +50,22 @@ export class Feed {
     this.readOn();
   }
 
+  /** That of the connection, and of no request. */
+  get context(): Context {
+    this.#context ??= new Context();
+    return this.#context;
+  }
+
   /** Gives all that arrives to `protocol`. */
   speak(protocol: Protocol): void {
+    const stream = this.#stream;
     this.protocol = protocol;
-    this.#stream.on('data', Feed.#onData);
+    this.#context = new Context();
+    if (!stream.on('data', Feed.#onData).readableFlowing) return;
+    // Node's parser starts on the next tick, even if a 'connection' listener has paused the socket.
+    nextTick(() => {
+      this.#isPauseVoid = stream.isPaused() && stream.listenerCount('readable') === 0;
+    });
   }
 
   /** Leaves the stream to another protocol. */
@@ -106,7 +120,7 @@ export class Feed {
     let taken = 0;
     stream[touch]();
     this.#lastReadIn = thisTurn();
-    if (protocol && this.#isHeardOnlyByUs) {
+    if (protocol && this.#canSkipStream()) {
       taken = protocol.onBytes(view);
     } else if (!this.#isFull) {
       taken = view.length;
@@ -118,9 +132,11 @@ export class Feed {
     return taken;
   }
 
-  get #isHeardOnlyByUs(): boolean {
+  #canSkipStream(): boolean {
     const stream = this.#stream;
-    if (!stream.readableFlowing || stream.readableLength > 0) return false;
+    const isFlowing = stream.readableFlowing || this.#isPauseVoid;
+    this.#isPauseVoid = false;
+    if (!isFlowing || stream.readableLength > 0) return false;
     return soleListener(stream, 'data') === Feed.#onData;
   }
 

@@ -64,6 +64,12 @@ export interface Server extends http.Server {
 /** A stream that may be a socket of Node's. */
 export type Handled = Duplex & { _handle?: object | null; _server?: Server | null };
 
+/** Bun and Deno have servers of their own under Node's names. */
+export const IS_NODE: boolean = !process.versions.bun && !process.versions.deno;
+
+/** From then on, `close` ends a connection that has sent nothing, and a cut write is an error. */
+export const IS_NODE_26: boolean = Number.parseInt(process.versions.node, 10) >= 26;
+
 /** The listener that gives a connection to Node's parser. */
 export const nodeListener: (this: Server, stream: Duplex) => void = Reflect.get(
   http,
@@ -100,10 +106,15 @@ export function symbolOn(owner: object, name: string): symbol | undefined {
 const incoming = http.IncomingMessage.prototype as Request;
 const outgoing = http.ServerResponse.prototype;
 const message = new http.OutgoingMessage();
+// With a `timeout` of its own, so that wirelathe/register does not take it for the program's server.
+const server = Object.create(http.Server.prototype, { timeout: { writable: true } });
+if (IS_NODE) Reflect.apply(http.Server, server, []);
 /** Stands for a member that this version of Node does not have. */
 const ABSENT = Symbol('absent');
 
 export const ADD_HEADER_LINE: unknown = nodesOwn(incoming._addHeaderLine, 'matchKnownFields');
+export const EMIT: unknown = nodesOwn(incoming.emit, 'kErrorMonitor');
+export const DESTROY: unknown = nodesOwn(incoming._destroy, 'this.aborted = true');
 export const ASSIGN_SOCKET: unknown = nodesOwn(outgoing.assignSocket, 'onServerResponseClose');
 export const DETACH_SOCKET: unknown = nodesOwn(outgoing.detachSocket, 'onServerResponseClose');
 /** On a response: its table of fields, by their names in lower case. */
@@ -111,7 +122,7 @@ export const OUT_HEADERS: symbol = symbolOn(message, 'kOutHeaders') ?? ABSENT;
 /** On a response: a write returned false, so 'drain' is owed. */
 export const NEED_DRAIN: symbol = symbolOn(message, 'kNeedDrain') ?? ABSENT;
 /** On a server and its responses: the option `uniqueHeaders`. */
-export const UNIQUE_HEADERS: symbol = symbolOn(new http.Server(), 'kUniqueHeaders') ?? ABSENT;
+export const UNIQUE_HEADERS: symbol = symbolOn(server, 'kUniqueHeaders') ?? ABSENT;
 /** On a request: stops `signal` from following the socket. */
 export const DETACH_SIGNAL: symbol = symbolOn(incoming, 'kDetachAbortSignal') ?? ABSENT;
 

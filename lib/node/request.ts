@@ -1,11 +1,11 @@
 // Fills Node's IncomingMessage from a parsed head, and empties it when nobody will read it.
 
-import http from 'node:http';
+import type http from 'node:http';
 import type { Socket as NetSocket } from 'node:net';
 import type { Fields } from '../../parser/http/fields.js';
 import type { RequestHead } from '../../parser/http/types.js';
 import type { MessageClasses } from './classes.js';
-import { ADD_HEADER_LINE, type Request } from './internals.js';
+import { ADD_HEADER_LINE, DESTROY, EMIT, type Request } from './internals.js';
 import { fieldName } from './names.js';
 import type { NodeSocket } from './socket.js';
 
@@ -61,7 +61,7 @@ function headersOf(raw: string[]): http.IncomingHttpHeaders | undefined {
 
 /** Whether `request` has nothing left to give, and nobody who would hear its events. */
 export function isEmptyAndUnheard(request: Request): boolean {
-  const isHeard = request._eventsCount > 0 || request.emit !== http.IncomingMessage.prototype.emit;
+  const isHeard = request._eventsCount > 0 || request.emit !== EMIT || request._destroy !== DESTROY;
   if (isHeard || !request.complete) return false;
   return request.readableLength === 0 && request.readableFlowing === null;
 }

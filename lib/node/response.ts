@@ -1,6 +1,6 @@
 // A direct path for the ordinary reply's fields and head, under Node's own `writeHead`, `write` and
-// `end`. Each method leaves what Node's would, and calls Node's for any other case, or if a tracer
-// has replaced that (bench case `frameworks`).
+// `end`. Each method leaves what Node's would, and calls Node's for any other case (bench case
+// `frameworks`).
 
 import http from 'node:http';
 import { thisTurn } from '../io/loop/turn.js';
@@ -14,10 +14,7 @@ type Table = Record<string, Entry | undefined>;
 const DATE_MS = 10;
 
 const nodes = http.ServerResponse.prototype as Response;
-const SET_HEADER = nodesOwn(nodes.setHeader, 'kOutHeaders');
-const GET_HEADER = nodesOwn(nodes.getHeader, 'kOutHeaders');
-const HAS_HEADER = nodesOwn(nodes.hasHeader, 'kOutHeaders');
-const STORE_HEADER = nodesOwn(nodes._storeHeader, 'kOutHeaders');
+const { setHeader, getHeader, hasHeader, _storeHeader } = nodes;
 
 /** Node's table has no prototype, which makes V8 keep it as a slow dictionary. */
 function FieldTable(): void {}
@@ -32,7 +29,7 @@ function tailOf({ _keepAliveTimeout, _maxRequestsPerSocket }: Response): string 
   if (isSame && startedAt < tail.staleAt) return tail.text;
   sample._keepAliveTimeout = tail.timeout = _keepAliveTimeout;
   sample._maxRequestsPerSocket = tail.requests = _maxRequestsPerSocket;
-  STORE_HEADER?.call(sample, '', null);
+  _storeHeader.call(sample, '', null);
   tail.text = (sample._header as string).slice(0, -2);
   tail.staleAt = startedAt + DATE_MS;
   return tail.text;
@@ -101,31 +98,30 @@ function isOrdinary(response: Response): boolean {
 
 const direct = {
   setHeader(this: Response, text: string, value: string): Response {
-    const name = nodes.setHeader === SET_HEADER && !this._header ? fieldName(text) : undefined;
-    if (!name?.accepts(value)) return nodes.setHeader.call(this, text, value);
+    const name = this._header ? undefined : fieldName(text);
+    if (!name?.accepts(value)) return setHeader.call(this, text, value);
     this[OUT_HEADERS] ??= new (FieldTable as unknown as new () => Table)();
     (this[OUT_HEADERS] as Table)[name.lower.text] = [text, value];
     return this;
   },
 
   getHeader(this: Response, text: string): unknown {
-    const name = nodes.getHeader === GET_HEADER ? fieldName(text) : undefined;
-    if (name === undefined) return nodes.getHeader.call(this, text);
+    const name = fieldName(text);
+    if (name === undefined) return getHeader.call(this, text);
     return (this[OUT_HEADERS] as Table | null)?.[name.lower.text]?.[1];
   },
 
   hasHeader(this: Response, text: string): boolean {
-    const name = nodes.hasHeader === HAS_HEADER ? fieldName(text) : undefined;
-    if (name === undefined) return nodes.hasHeader.call(this, text);
+    const name = fieldName(text);
+    if (name === undefined) return hasHeader.call(this, text);
     return (this[OUT_HEADERS] as Table | null)?.[name.lower.text] !== undefined;
   },
 
   _storeHeader(this: Response, statusLine: string, fields: unknown): void {
     declared = undefined;
-    const isDirect = nodes._storeHeader === STORE_HEADER && isOrdinary(this);
-    const head = isDirect ? withFields(this, statusLine, fields) : undefined;
+    const head = isOrdinary(this) ? withFields(this, statusLine, fields) : undefined;
     if (head === undefined) {
-      nodes._storeHeader.call(this, statusLine, fields);
+      _storeHeader.call(this, statusLine, fields);
       return;
     }
     let framing = '\r\n';
@@ -146,18 +142,36 @@ const direct = {
 
 /** Whether this Node keeps its fields and writes its heads as the direct path does. */
 function matchesNode(): boolean {
-  if (!SET_HEADER || !GET_HEADER || !HAS_HEADER || !STORE_HEADER) return false;
-  const [ours, theirs] = [direct, nodes].map((methods) => {
+  const methods = [setHeader, getHeader, hasHeader, _storeHeader];
+  if (!methods.every((method) => nodesOwn(method, 'kOutHeaders'))) return false;
+  const [ours, theirs] = [direct, nodes].map((owner) => {
     const response = Object.assign(blank(), { _keepAliveTimeout: 5000 });
-    methods.setHeader.call(response, 'A', 'b');
-    methods._storeHeader.call(response, '', response[OUT_HEADERS]);
+    owner.setHeader.call(response, 'A', 'b');
+    owner._storeHeader.call(response, '', response[OUT_HEADERS]);
     const head = response._header?.replace(/Date: .*/, '');
     return [head, response.getRawHeaderNames(), response.chunkedEncoding, Object.keys(response)];
   });
   return String(ours) === String(theirs);
 }
 
+/** Whoever reads a method gets a tracer's patch of Node's prototypes in place of ours, as on Node. */
+function directPrototype(): object {
+  const getters: Record<string, () => unknown> = {
+    setHeader: () => (nodes.setHeader === setHeader ? direct : nodes).setHeader,
+    getHeader: () => (nodes.getHeader === getHeader ? direct : nodes).getHeader,
+    hasHeader: () => (nodes.hasHeader === hasHeader ? direct : nodes).hasHeader,
+    _storeHeader: () => (nodes._storeHeader === _storeHeader ? direct : nodes)._storeHeader,
+  };
+  const prototype = Object.create(nodes);
+  const open = { enumerable: true, configurable: true };
+  for (const [name, get] of Object.entries(getters)) {
+    function set(this: object, value: unknown): void {
+      Object.defineProperty(this, name, { ...open, writable: true, value });
+    }
+    Object.defineProperty(prototype, name, { ...open, get, set });
+  }
+  return prototype;
+}
+
 /** What our responses inherit from. Its `constructor` is still Node's. */
-export const DIRECT_PROTOTYPE: object = matchesNode()
-  ? Object.assign(Object.create(nodes), direct)
-  : nodes;
+export const DIRECT_PROTOTYPE: object = matchesNode() ? directPrototype() : nodes;

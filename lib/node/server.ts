@@ -9,7 +9,12 @@ import type { TLSSocket } from 'node:tls';
 import { debuglog } from 'node:util';
 import { Context } from '../io/loop/context.js';
 import { atTurnEnd, now } from '../io/loop/loop.js';
-import { secureTransport, takeHandles, wireOf } from '../socket/link/internals.js';
+import {
+  missingMember as missingBelow,
+  secureTransport,
+  takeHandles,
+  wireOf,
+} from '../socket/link/internals.js';
 import { Link } from '../socket/link/link.js';
 import { Transport } from '../socket/link/transport.js';
 import { addressesOf } from '../socket/net-face.js';
@@ -17,12 +22,18 @@ import { refusalOf } from '../socket/tls/server.js';
 import { classChooser } from './classes.js';
 import { Connection, type ServerContext } from './connection.js';
 import { FEED } from './feed.js';
-import { countAgainst, missingMember, nodeListener, type Server, symbolOn } from './internals.js';
+import {
+  countAgainst,
+  IS_NODE,
+  missingMember,
+  nodeListener,
+  type Server,
+  symbolOn,
+} from './internals.js';
 import type { Options } from './options.js';
 import { type NodeSocket, socketClass } from './socket.js';
 import {
   faultInSettings,
-  IS_NODE,
   isProgramsOwn,
   isSecure,
   missingOn,
@@ -45,7 +56,8 @@ if (IS_NODE) keepTicksFast();
  */
 export function takeOver(server: net.Server, options?: Options): void {
   if (!IS_NODE) return;
-  const missing = missingOn(server as Server) ?? missingMember();
+  const missing =
+    missingOn(server as Server) ?? missingMember() ?? (options ? undefined : missingBelow());
   if (missing) throw new Error(`Wirelathe needs ${missing}, which Node ${process.version} lacks`);
   new Engine(server as Server, options);
 }
@@ -110,11 +122,6 @@ class Engine implements ServerContext {
     });
   }
 
-  /** Node checks its timeouts only while it listens. */
-  get isChecking(): boolean {
-    return !this.isExact || this.server.listening;
-  }
-
   /** A program may count on a slow request lasting until Node's next check. */
   checkAfter(time: number): number {
     const every = this.server.connectionsCheckingInterval;
@@ -130,7 +137,7 @@ class Engine implements ServerContext {
       this.#greeting.add(stream.once('close', () => this.#greeting.delete(stream)));
     }
     if (event !== this.#event || this.#announced.has(stream) || !this.#wants(stream)) return false;
-    if (isPlain) this.#admit(new Link(new Transport(stream, systemSocket(stream))));
+    if (isPlain) this.#admit(new Link(new Transport(stream, systemSocket(stream))), {});
     else this.#admitSecure(stream as TLSSocket);
     return true;
   }
@@ -198,17 +205,23 @@ class Engine implements ServerContext {
     }
     const wire = wireOf(stream, this.#greeting);
     this.#greeting.delete(wire);
+    const allowHalfOpen = stream.allowHalfOpen || (!this.isExact && this.server.httpAllowHalfOpen);
     const link = new Link(secureTransport(stream, systemSocket(wire), true));
     // Not yet: see `Handshake`.
-    atTurnEnd(() => this.#admit(link));
+    atTurnEnd(() => this.#admit(link, { allowHalfOpen, _parent: wire === stream ? null : wire }));
   }
 
-  #admit(link: Link): NodeSocket {
+  /** `members` are given for a stream whose event we have held back. */
+  #admit(link: Link, members?: Partial<NodeSocket>): NodeSocket {
+    const { server } = this;
     let socket!: NodeSocket;
     this.#context.runCopy(() => {
-      socket = new (socketClass(link))(this.server, link, this.#options.highWaterMark);
+      socket = new (socketClass(link))(server, link, this.#options.highWaterMark);
       this.#announced.add(socket);
-      this.server.emit(this.#event, socket);
+      if (members) adopt(Object.assign(socket, members), link.transport.stream);
+      // A wrapper of the server's own `emit` has had the stream, and must not get it twice.
+      const { emit } = members ? (Object.getPrototypeOf(server) as EventEmitter) : server;
+      Reflect.apply(emit, server, [this.#event, socket]);
     });
     return socket;
   }
@@ -246,6 +259,13 @@ function defineHidden(server: Server, members: Record<string | symbol, unknown>)
   for (const name of Reflect.ownKeys(members)) {
     const value = members[name];
     Object.defineProperty(server, name, { value, writable: true, configurable: true });
+  }
+}
+
+/** Copies what an SNICallback or a wrapper has noted on `stream`. */
+function adopt(socket: NodeSocket, stream: Duplex): void {
+  for (const [name, value] of Object.entries(stream)) {
+    if (!/^(_|parser$)/.test(name) && !(name in socket)) Reflect.set(socket, name, value);
   }
 }
 

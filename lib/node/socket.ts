@@ -2,31 +2,38 @@
 // the rest through Node's Writable. feed.ts has the reading side.
 
 import net from 'node:net';
+import type { TLSSocket } from 'node:tls';
 import { isBytes } from '../../parser/values.js';
 import { DRAIN_MS } from '../http/server-defaults.js';
 import { Timer } from '../io/loop/clock.js';
+import { Context } from '../io/loop/context.js';
 import { atTurnEnd } from '../io/loop/loop.js';
 import { ignore } from '../io/loop/wait.js';
 import { latin1Of } from '../io/read/byte-queue.js';
 import { afterReply } from '../socket/link/batch.js';
 import type { Link } from '../socket/link/link.js';
+import { writeError } from '../socket/link/transport.js';
 import { disguised, NetFace, stopTimeout, touch } from '../socket/net-face.js';
 import type { Socket } from '../socket/socket.js';
 import { nodeTls } from '../socket/tls/options.js';
 import { encodingError, systemError } from './errors.js';
 import { FEED, Feed } from './feed.js';
-import { type Handled, nextTick, type Server } from './internals.js';
+import { type Handled, IS_NODE_26, nextTick, type Server } from './internals.js';
 
 type Done = (error?: Error | null) => void;
+type Buffering = { writableBuffer: { chunk: string | Buffer; encoding: BufferEncoding }[] };
 
 /** A larger write is not worth turning into text. */
 const SMALL_WRITE = 16 * 1024;
+/** Node's makes a write after the peer's end fail with EPIPE, unless `allowHalfOpen` is set. */
+const END_LISTENERS = new net.Socket().listeners('end') as (() => void)[];
 
 export class NodeSocket extends NetFace {
   /** The response that may write now. */
   _httpMessage: unknown = null;
-  _parent = null;
-  declare _writableState: { length: number; corked: number };
+  /** With TLS: the socket of the server's 'connection' event. */
+  _parent: net.Socket | null = null;
+  declare _writableState: { length: number; corked: number; defaultEncoding: string };
   declare destroySoon: () => void;
   readonly [FEED]: Feed;
   readonly #link: Link;
@@ -34,6 +41,8 @@ export class NodeSocket extends NetFace {
   #held = '';
   #heldLength = 0;
   #heldDone: Done | Done[] | undefined;
+  /** Callbacks that wait for the kernel. No later one may overtake them. */
+  #waits = 0;
   #fate: 'reset' | 'given away' | undefined;
 
   constructor(
@@ -46,6 +55,19 @@ export class NodeSocket extends NetFace {
     this.#link = link;
     this[FEED] = new Feed(this, link);
     link.closed.then(() => this.#onClosed());
+    for (const listener of END_LISTENERS) this.on('end', listener);
+  }
+
+  get _server(): Server {
+    return this.server;
+  }
+
+  override get bytesWritten(): number {
+    let count = super.bytesWritten + this.#held.length;
+    for (const { chunk, encoding } of (this as object as Buffering).writableBuffer) {
+      count += Buffer.byteLength(chunk, encoding);
+    }
+    return count;
   }
 
   /** node:tls and node:child_process take a connection by this, so nothing may be on its way. */
@@ -63,6 +85,7 @@ export class NodeSocket extends NetFace {
     const carrier = this.#link.transport.stream as Handled;
     this.#fate = 'given away';
     this[FEED].protocol?.onGivenAway();
+    this[FEED].inner.stopConsuming();
     carrier._handle = carrier._server = null;
     carrier.destroy();
   }
@@ -70,6 +93,11 @@ export class NodeSocket extends NetFace {
   override setEncoding(encoding: BufferEncoding): this {
     if (this[FEED].protocol) throw encodingError();
     return super.setEncoding(encoding);
+  }
+
+  override setTimeout(timeoutMs: number, listener?: () => void): this {
+    this[FEED].timeoutContext = this._httpMessage ? new Context() : undefined;
+    return super.setTimeout(timeoutMs, listener);
   }
 
   override _read(): void {
@@ -97,6 +125,11 @@ export class NodeSocket extends NetFace {
     return true;
   }
 
+  override end(...args: unknown[]): this {
+    this.#spill();
+    return Reflect.apply(super.end, this, args);
+  }
+
   override uncork(): void {
     const state = this._writableState;
     if (state.corked === 0) return;
@@ -116,14 +149,16 @@ export class NodeSocket extends NetFace {
       else if (encoding === 'latin1') inner.enqueue(chunk, encoding);
       else inner.enqueue(Buffer.from(chunk, encoding as BufferEncoding));
     }
-    if (this.#sendNow()) {
+    if (this.#sendNow() && this.#waits === 0) {
       done();
       return;
     }
-    this.#whenSent((error) => {
+    const onSent: Done = (error) => {
       done(error);
       if (!error && this.writableLength === 0) protocol?.onRoom();
-    });
+    };
+    // Behind the callbacks of small writes that came before.
+    nextTick(() => this.#whenSent(onSent));
   }
 
   override _final(done: Done): void {
@@ -170,7 +205,7 @@ export class NodeSocket extends NetFace {
     if (!this.writable || !this.#link.isWritable) return undefined;
     if (!isText) return latin1Of(chunk);
     if (chunk === '' || encoding === 'latin1') return chunk;
-    if (encoding && encoding !== 'utf8') return undefined;
+    if ((encoding || this._writableState.defaultEncoding) !== 'utf8') return undefined;
     // Only ASCII has as many UTF-8 bytes as characters.
     return Buffer.byteLength(chunk) === chunk.length ? chunk : latin1Of(Buffer.from(chunk));
   }
@@ -207,7 +242,8 @@ export class NodeSocket extends NetFace {
   /** Node's write callbacks, 'finish' among them, mean that the kernel has the bytes. */
   static #confirm(socket: NodeSocket, done: Done | Done[]): void {
     // The last of several pipelined replies sends them all.
-    if (socket[FEED].protocol?.hasReplyWaiting || socket.#sendNow()) {
+    const isSent = socket[FEED].protocol?.hasReplyWaiting || socket.#sendNow();
+    if (isSent && socket.#waits === 0) {
       callAll(done, null);
       return;
     }
@@ -225,11 +261,18 @@ export class NodeSocket extends NetFace {
   }
 
   #whenSent(done: Done): void {
-    const onSent = (): void => {
+    const { outbox } = this.#link;
+    const settle = (failure?: Error): void => {
+      const isCut = IS_NODE_26 && outbox.accepted > outbox.sent;
+      const error = failure && (systemError(failure) ?? (isCut ? writeError('ECANCELED') : null));
       this[touch]();
-      nextTick(done);
+      nextTick(() => {
+        this.#waits--;
+        done(error);
+      });
     };
-    this[FEED].inner.flush().then(onSent, (error) => nextTick(done, systemError(error)));
+    this.#waits++;
+    this[FEED].inner.flush().then(() => settle(), settle);
   }
 
   /** While reading is stopped, nothing else would notice. */
@@ -252,13 +295,19 @@ export function fitForTls(socket: NodeSocket): void {
   if (!socket._handle) Object.setPrototypeOf(socket, NodeSocket.prototype);
 }
 
-const PlainSocket = disguised(NodeSocket, net.Socket);
+function passingFor(model: typeof net.Socket | typeof TLSSocket): typeof NodeSocket {
+  const Disguised = disguised(NodeSocket, model);
+  Disguised.prototype.constructor = model;
+  return Disguised;
+}
+
+const PlainSocket = passingFor(net.Socket);
 let SecureSocket: typeof NodeSocket | undefined;
 
 /** The class that passes for a TLSSocket if `link` is encrypted, and else for a net.Socket. */
 export function socketClass(link: Link): typeof NodeSocket {
   if (!('encrypted' in link.transport.stream)) return PlainSocket;
-  SecureSocket ??= disguised(NodeSocket, nodeTls().TLSSocket);
+  SecureSocket ??= passingFor(nodeTls().TLSSocket);
   return SecureSocket;
 }
 

@@ -6,9 +6,6 @@ import type { Duplex } from 'node:stream';
 import { type Server, symbolOn } from './internals.js';
 import type { Options } from './options.js';
 
-/** Bun and Deno have servers of their own under Node's names. */
-export const IS_NODE: boolean = !process.versions.bun && !process.versions.deno;
-
 const LENIENT_FLAG = /(^|\s|")--insecure[-_]http[-_]parser\b/;
 const isLenient = LENIENT_FLAG.test([...process.execArgv, process.env.NODE_OPTIONS].join(' '));
 let socketMembers: Set<string> | undefined;

@@ -30,9 +30,9 @@ const samples = pages.flatMap((page) =>
 function project() {
   const folder = tempDir();
   mkdirSync(join(folder, 'node_modules'));
-  symlinkSync(root, join(folder, 'node_modules/wirelathe'));
+  symlinkSync(root, join(folder, 'node_modules/wirelathe'), 'junction');
   for (const name of readdirSync(join(root, 'node_modules'))) {
-    symlinkSync(join(root, 'node_modules', name), join(folder, 'node_modules', name));
+    symlinkSync(join(root, 'node_modules', name), join(folder, 'node_modules', name), 'junction');
   }
   writeFileSync(join(folder, 'package.json'), '{ "type": "module" }');
   return folder;

@@ -8,7 +8,7 @@ import { text } from 'node:stream/consumers';
 import { finished } from 'node:stream/promises';
 import { sleep, suite } from '../../support/harness.js';
 import { requestText } from '../../support/raw-client.js';
-import { differential } from './support.js';
+import { differential, NODE } from './support.js';
 
 const test = suite('createServer: exchanges');
 const same = differential(test);
@@ -163,14 +163,13 @@ same('optimizeEmptyRequests', {
   shows: /\r\ntrue/,
 });
 
-same('the signal of a request that was answered stays quiet', {
-  since: 26,
+same('the signal of a request that was answered, on a Node that has one', {
   app(req, res, log) {
-    req.signal.addEventListener('abort', () => log('abort'));
+    req.signal?.addEventListener('abort', () => log('abort'));
     res.end();
   },
   client: asking(GET),
-  shows: /^(?!.*abort).*res1 finish/s,
+  shows: NODE >= 26 ? /^(?!.*abort).*res1 finish/s : /res1 finish/,
 });
 
 for (const late of [false, true]) {

@@ -53,8 +53,10 @@ for (const secure of [false, true]) {
     const options = JSON.stringify(secure ? { tls: server } : {});
     // With two requests in the turn, the replies wait for its end.
     const { port } = await program(`
-      serve((req, res) => { res.end('bye'); if (req.url === '/last') process.exit(); }, ${options})
-        .on('upgrade', (req, socket) => socket.write('switched'));`);
+      let count = 0; // either may be read first
+      const exitAtSecond = () => ++count === 2 && process.exit();
+      serve((req, res) => { res.end('bye'); exitAtSecond(); }, ${options})
+        .on('upgrade', (req, socket) => { socket.write('switched'); exitAtSecond(); });`);
     const clients = [
       await peer(port, secure && { ca: ca.cert }),
       await peer(port, secure && { ca: ca.cert }),

@@ -6,7 +6,7 @@ import http from 'node:http';
 import https from 'node:https';
 import net from 'node:net';
 import tls from 'node:tls';
-import { createServer } from 'wirelathe/node';
+import { createSecureServer, createServer, Server } from 'wirelathe/node';
 import { certificates } from '../../support/certificates.js';
 import { assert, defer, sleep, until } from '../../support/harness.js';
 import { withPublicApi } from '../../support/transports.js';
@@ -67,9 +67,9 @@ function watch(emitter, kind, name, log) {
   };
 }
 
-async function record(create, secure, { app, setUp, client: drive }) {
+async function record(create, secure, { app, setUp, greeting, client: drive }) {
   const events = [];
-  const log = (event) => events.push(event);
+  const log = (event) => events.push(String(event));
   const server = create();
   let requests = 0;
   let open = 0;
@@ -92,6 +92,7 @@ async function record(create, secure, { app, setUp, client: drive }) {
   if (app) server.on('request', handle);
   setUp?.(server, log, handle);
   const client = await peer((await listening(server)).port, secure);
+  if (greeting) await client.send(greeting);
   await until(() => open === 1);
   const saw = (event) => until(() => events.includes(event));
   await drive(client, { server, saw, log });
@@ -108,29 +109,40 @@ async function record(create, secure, { app, setUp, client: drive }) {
 
 const WAYS = {
   http: async (options) => [() => http.createServer(options), () => createServer(options)],
-  async https(options) {
+  Server: async (options) => [() => http.createServer(options), () => new Server(options)],
+  async https(options, isExact) {
     const { ca, server } = await certificates();
-    const ours = () => createServer({ ...options, tls: server });
-    return [() => https.createServer({ ...options, ...server }), ours, { ca: ca.cert }];
+    const all = { ...options, ...server };
+    const ours = () =>
+      isExact ? createSecureServer(all) : createServer({ ...options, tls: server });
+    return [() => https.createServer(all), ours, { ca: ca.cert }];
   },
 };
 
 /**
- * Returns `same(name, scenario)`, which adds tests that Node and we do the same: over HTTP, HTTPS
- * and Node's public API. A scenario has `client(peer, { server, saw, log })` and `shows`, a pattern
- * for the bytes and events, so that failing alike does not pass. It may have `options`,
- * `app(req, res, log)`, `setUp(server, log, app)`, `since` (a version of Node), `plainOnly`, and
- * `byEmitter`, where Node's order between different objects depends on how packets are cut.
+ * Returns `same(name, scenario)`, which adds tests that Node and we do the same: by `createServer`
+ * over HTTP, HTTPS and Node's public API, and by `Server`, which is what the flag makes. A scenario
+ * has `client(peer, { server, saw, log })` and `shows`, a pattern for the bytes and events, so that
+ * failing alike does not pass. It may have `options`, `app(req, res, log)`, `setUp(server, log, app)`,
+ * `plainOnly`, and:
+ * - `greeting`, which is sent before the server has emitted the connection;
+ * - `exactOnly`, where the manual says that `createServer` differs;
+ * - `since`, the first Node with the option. Before it, `createServer` is held to `shows` alone;
+ * - `byEmitter`, where Node's order between different objects depends on how packets are cut.
  */
 export function differential(test) {
   return (name, scenario) => {
-    const { options = {}, shows, since = 20, plainOnly, byEmitter } = scenario;
-
-    if (NODE < since) return; // there is nothing of Node's to compare with
-    for (const way of plainOnly ? ['http', 'public API'] : ['http', 'https', 'public API']) {
+    const { options = {}, shows, since = 20, plainOnly, exactOnly, byEmitter } = scenario;
+    const isKnown = NODE >= since;
+    const ways = [
+      ...(exactOnly ? [] : ['http', 'public API']),
+      ...(isKnown ? ['Server'] : []),
+      ...(plainOnly ? [] : ['https']),
+    ];
+    for (const way of ways) {
       test(`${name} (${way})`, async () => {
-        const [theirs, ours, secure] = await (WAYS[way] ?? WAYS.http)(options);
-        const expected = await record(theirs, secure, scenario);
+        const [theirs, ours, secure] = await (WAYS[way] ?? WAYS.http)(options, exactOnly);
+        const expected = await record(isKnown ? theirs : ours, secure, scenario);
         const run = () => record(ours, secure, scenario);
         const actual = await (way === 'public API' ? withPublicApi(run) : run());
         const shown = `${actual.bytes}\n${expected.events.join('\n')}`;
