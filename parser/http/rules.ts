@@ -9,6 +9,7 @@ const checkRequestNames = optionChecker<ParserOptions>('RequestParser', LIMIT_NA
 const checkResponseNames = optionChecker<ResponseParserOptions>('ResponseParser', {
   ...LIMIT_NAMES,
   lenient: true,
+  skipsEmptyLines: true,
 });
 
 /** The parser's limits among `options`. A bad one throws now, and not with the first connection. */
@@ -25,6 +26,7 @@ export function parserLimits({
 export class Rules {
   readonly isRequest: boolean;
   readonly lenient: boolean;
+  readonly skipsEmptyLines: boolean;
   readonly maxHeadBytes: number;
   readonly maxFields: number;
   readonly maxChunkLineBytes: number;
@@ -33,6 +35,7 @@ export class Rules {
     (isRequest ? checkRequestNames : checkResponseNames)(options);
     this.isRequest = isRequest;
     this.lenient = !isRequest && options?.lenient === true;
+    this.skipsEmptyLines = isRequest || this.lenient || options?.skipsEmptyLines === true;
     const headBytes = (isRequest ? 64 : 256) * 1024;
     this.maxHeadBytes = countOption('maxHeadBytes', options?.maxHeadBytes, headBytes);
     this.maxFields = countOption('maxFields', options?.maxFields, 256);

@@ -118,7 +118,7 @@ export class Scanner {
     switch (this.#state) {
       case START:
         // RFC 9112 §2.2: a server ignores empty lines before a request.
-        if (byte === CR && (rules.isRequest || rules.lenient)) return EMPTY_LINE_LF;
+        if (byte === CR && rules.skipsEmptyLines) return EMPTY_LINE_LF;
         if (byte === LF && rules.lenient) return START;
         if (byte === LF && rules.isRequest) rules.checkBareLf(offset);
         this.#offset = offset;

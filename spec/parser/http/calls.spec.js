@@ -232,4 +232,22 @@ test('wrong arguments are refused, and leave the parser usable', () => {
   thrownBy(() => new ResponseParser({ onHead() {} }).expect(), 'INVALID_ARGUMENT');
 });
 
+test('an async onBody keeps its bytes, though the input is used again', async () => {
+  const seen = [];
+  const onBody = async (view) => seen.push(`${await view}`);
+  const input = bytes(`${PUT}ab${CHUNKED}1\r\nc\r\n1\r\nd\r\n0\r\n\r\n`);
+  new RequestParser({ onHead() {}, onBody }).feed(input);
+  await input.fill(0);
+  assert.deepEqual(seen, ['ab', 'c', 'd']);
+});
+
+test('a strict parser can be told to skip empty lines before a response', () => {
+  const input = bytes('\r\n\r\nHTTP/1.1 204 No Content\r\n\r\n');
+  const statuses = [];
+  const onHead = ({ status }) => statuses.push(status);
+  new ResponseParser({ onHead }, { skipsEmptyLines: true }).feed(input);
+  assert.throws(() => new ResponseParser({ onHead }).feed(input), { code: 'INVALID_VERSION' });
+  assert.deepEqual(statuses, [204]);
+});
+
 test.run();

@@ -287,6 +287,10 @@ testCases(
     ...[
       'Content ¦Length: 2',
       'Content-Length ¦2',
+      'Content-Encoding ¦gzip',
+      'content ¦encoding: br',
+      'Content-Range ¦bytes 2-3/4',
+      'Content-Type ¦text/plain; charset=latin1',
       'content_length¦\x0b: 2',
       '¦\x0bTransfer-Encoding: chunked',
       '¦:Transfer-Encoding: chunked',

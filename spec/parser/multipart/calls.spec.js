@@ -81,4 +81,14 @@ test('refuses missing handlers, and input that is not bytes', async () => {
   parser.finish();
 });
 
+test('an async onData keeps its bytes, though the input is used again', async () => {
+  const seen = [];
+  const input = Buffer.from(WIRE);
+  new MultipartParser(FORM, { ...ignore, onData: async (view) => seen.push(`${await view}`) }).feed(
+    input,
+  );
+  await input.fill(0);
+  assert.deepEqual(seen, ['one']);
+});
+
 test.run();
