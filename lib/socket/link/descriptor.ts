@@ -6,10 +6,17 @@ import { writeError } from './transport.js';
 
 // Taken now, so that a test's later spies and stubs do not get a socket's bytes.
 const { fstatSync, readSync, writeSync } = fs;
+// Those that came before this module show in the source.
+const isStubbed = ![readSync, writeSync].every((call) => isNodesOwn(call, 'binding.'));
 const SPARE = Buffer.alloc(1);
 
 let checkedCwd: unknown;
 let isReal = false;
+
+/** By its source, since the patch may be older than this module. */
+export function isNodesOwn(method: unknown, mark: string): boolean {
+  return typeof method === 'function' && Function.prototype.toString.call(method).includes(mark);
+}
 
 /**
  * Whether node:fs reaches the socket `fd`. Under a mock such as mock-fs, that number is nothing, or
@@ -17,6 +24,7 @@ let isReal = false;
  */
 export function isFsReal(fd: number): boolean {
   if (process.cwd === checkedCwd) return isReal;
+  if (isStubbed) return false;
   checkedCwd = process.cwd;
   try {
     const stats = fstatSync(fd);

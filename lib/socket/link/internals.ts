@@ -7,7 +7,7 @@ import { missingOnBuffer, View } from '../../../parser/values.js';
 import { atTurnEnd } from '../../io/loop/loop.js';
 import { isCut, systemCode } from '../../io/system-error.js';
 import { type Arrival, arrivedTo, deliverAll, deliverLater } from './batch.js';
-import { isFsReal, readNow, writeNow } from './descriptor.js';
+import { isFsReal, isNodesOwn, readNow, writeNow } from './descriptor.js';
 import { type TcpOptions, tune } from './tcp-options.js';
 import { type Carried, sliceOf, TRANSPORT, Transport, writeError } from './transport.js';
 
@@ -49,11 +49,6 @@ export function missingMember(): string | undefined {
 /** Most patches, such as nock's, leave accepted connections alone. */
 export function isDialingPatched(): boolean {
   return !isNodesOwn(net.Socket.prototype.connect, 'lookupAndConnect(');
-}
-
-/** By its source, since the patch may be older than this module. */
-function isNodesOwn(method: unknown, mark: string): boolean {
-  return Function.prototype.toString.call(method).includes(mark);
 }
 
 // Every plain socket reads into the end of this one buffer, so an idle connection owns none. Small

@@ -3,7 +3,7 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { createCertificate } from 'wirelathe/certs';
 import { certificates, openssl, pemFiles } from '../../support/certificates.js';
-import { assert, fails, sleep, suite, tempDir } from '../../support/harness.js';
+import { assert, fails, suite, tempDir, until } from '../../support/harness.js';
 import { run } from '../../support/programs.js';
 
 const test = suite('createCertificate', { timeoutMs: 60_000 });
@@ -144,7 +144,7 @@ test('refuses an issuer that cannot issue, and says why', async () => {
   const { ca, server } = await certificates();
   const locked = { type: 'pkcs8', format: 'pem', cipher: 'aes-128-cbc', passphrase: 'secret' };
   const expired = await createCertificate({ isCa: true, days: 1 / DAY_MS });
-  await sleep(5);
+  await until(() => Date.now() > Date.parse(new X509Certificate(expired.cert).validTo));
   const issuers = [
     [{ ...ca, cert: 'ca.pem' }, /issuer.cert must be PEM/],
     [{ cert: ca.cert }, /issuer.key must be PEM/],

@@ -1,8 +1,10 @@
 // Bytes in any container, field values that are not strings, and options that nobody knows.
 
+import { setImmediate } from 'node:timers/promises';
 import { runInNewContext } from 'node:vm';
 import { Form, RequestParser, serializeRequestHead } from 'wirelathe';
-import { assert, defer, fails, sleep, suite } from '../../support/harness.js';
+import { inChild } from '../../support/child.js';
+import { assert, defer, fails, suite } from '../../support/harness.js';
 
 const test = suite('arguments');
 
@@ -74,15 +76,31 @@ test('an unknown option gives one warning, with the nearest real one', async () 
   });
   const options = { fileName: 'a', type: 'a/b', sise: 1, unset: undefined, filename: 'b' };
   for (let count = 0; count < 3; count++) new Form().data('a', 'x', options);
-  await sleep(0);
+  await setImmediate();
   assert.deepEqual(warnings, [
     'form.data ignores the unknown option "fileName". The nearest is "filename".',
     'form.data ignores the unknown option "type". The nearest is "contentType".',
     'form.data ignores the unknown option "sise". The nearest is "size".',
   ]);
   new Form().data('a', 'x', Object.fromEntries(Array.from({ length: 999 }, (_, n) => [n, n])));
-  await sleep(0);
+  await setImmediate();
   assert.equal(warnings.length, 32);
+});
+
+test('every parser warns of a misspelt option, and toDuplex does', async () => {
+  const work = async ({ RequestParser, ResponseParser, MultipartParser, Socket, net, say }) => {
+    process.removeAllListeners('warning').on('warning', ({ message }) => say(message));
+    const handlers = { onHead() {}, onPart() {}, onData() {} };
+    new RequestParser(handlers, { maxHeaderBytes: 1 });
+    new ResponseParser(handlers, { lenint: true });
+    new MultipartParser('multipart/form-data; boundary=b', handlers, { maxPart: 1 });
+    Socket.from(new net.Socket()).toDuplex({ halfOpen: false });
+  };
+  const { heard } = inChild(work);
+  assert.match(await heard(), /^RequestParser .*"maxHeaderBytes".*"maxHeadBytes"/);
+  assert.match(await heard(), /^ResponseParser .*"lenint".*"lenient"/);
+  assert.match(await heard(), /^MultipartParser .*"maxPart".*"maxParts"/);
+  assert.match(await heard(), /^toDuplex .*"halfOpen".*"allowHalfOpen"/);
 });
 
 test.run();

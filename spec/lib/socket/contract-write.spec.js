@@ -2,7 +2,7 @@
 
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { assert, fails, sleep, suite, tempDir } from '../../support/harness.js';
+import { assert, fails, sleep, suite, tempDir, until } from '../../support/harness.js';
 import { FLOOD_BYTES, KIB, MIB, onEach, pattern, sameBytes } from '../../support/transports.js';
 
 const test = suite('socket contract: writing');
@@ -97,8 +97,7 @@ each('a stream to a stalled peer stops pulling from its source, and times out', 
   }
   await fails(a.writeStream(endless, { timeoutMs: 50 }), 'TIMEOUT', /while writing to/);
   assert.ok(pulled < FLOOD_BYTES);
-  await sleep(1);
-  assert.ok(isReleased);
+  await until(() => isReleased);
 });
 
 test.run();

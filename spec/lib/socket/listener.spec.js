@@ -5,7 +5,7 @@ import { existsSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { listen, openDatagram } from 'wirelathe/socket';
 import { certificates } from '../../support/certificates.js';
-import { assert, fails, sleep, suite, tempDir, until } from '../../support/harness.js';
+import { assert, fails, posix, sleep, suite, tempDir, until } from '../../support/harness.js';
 import { start } from '../../support/programs.js';
 import { dial, listening, owned, withPublicApi } from '../../support/transports.js';
 
@@ -189,6 +189,17 @@ test("TLS bytes that were held back arrive when another socket's read asks for t
   const reading = woken.read().then(() => full.readExactly(64 * 1024 + 4, { timeoutMs: 2000 }));
   await waker.write('now');
   assert.equal(`${(await reading).subarray(-4)}`, 'last');
+});
+
+test('a live server keeps its path, and sees one empty connection', {
+  needs: [posix],
+}, async () => {
+  const path = join(tempDir(), 'socket');
+  const live = await listening({ path });
+  await fails(listen({ path }), 'ADDRESS_IN_USE');
+  assert.equal(await owned(await live.accept()).read(), null);
+  await (await dial(live, { path })).writeLine('hello');
+  assert.equal(await owned(await live.accept()).readLine(), 'hello');
 });
 
 test.run();

@@ -218,4 +218,20 @@ for (const [name, fileMode, folderMode, limits, message] of [
   });
 }
 
+test('on Windows, a rename that is refused is tried again, for a bounded time', async () => {
+  const { folder, file } = folderWithFile();
+  const platform = Object.getOwnPropertyDescriptor(process, 'platform');
+  const { rename } = fs.promises;
+  Object.defineProperty(process, 'platform', { value: 'win32' });
+  defer(() => Object.defineProperty(process, 'platform', platform));
+  breakMethod(fs.promises, 'rename', 'EPERM');
+  await fails(replace(file), 'FILE', /broken/);
+  assert.deepEqual([text(file), fs.readdirSync(folder)], ['old', ['file']]);
+  const codes = ['EPERM', 'EACCES', 'EBUSY'];
+  fs.promises.rename = (from, to) =>
+    codes.length > 0 ? Promise.reject({ code: codes.pop() }) : rename(from, to);
+  await replace(file);
+  assert.deepEqual([text(file), fs.readdirSync(folder), codes], ['new', ['file'], []]);
+});
+
 test.run();

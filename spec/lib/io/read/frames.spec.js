@@ -1,5 +1,6 @@
 // Frames, `peekExactly` and `exactly`. model.spec.js mixes them with every other read.
 
+import { once } from 'node:events';
 import { readFileSync, writeFileSync } from 'node:fs';
 import http from 'node:http';
 import { join } from 'node:path';
@@ -193,7 +194,7 @@ test('readFrame has the timeout of its socket, and the others have none', async 
 
 test('the size is asked for until it is known, and then no more', async () => {
   const [socket, stream] = fedSocket();
-  await sleep(1);
+  await once(stream, 'resume');
   const seen = [];
   const reading = socket.readFrame((bytes, at) =>
     seen.push(bytes.length - at) < 2 ? undefined : 5,
@@ -207,7 +208,7 @@ for (const isBuffered of [true, false]) {
   const withFrames = (name, body) =>
     test(`${name} (${isBuffered ? 'buffered' : 'arriving'})`, async () => {
       const [socket, stream] = fedSocket();
-      await sleep(1);
+      await once(stream, 'resume');
       const push = () => stream.push('\x01a\x01b\x01cline\n');
       if (isBuffered) push();
       else setImmediate(push);
@@ -306,6 +307,36 @@ test('bad arguments are refused by name, and read nothing', async () => {
     await fails(call, 'INVALID_ARGUMENT', message);
   }
   assert.equal(`${await socket.read()}`, 'kept');
+});
+
+for (const [name, wrap] of [
+  ['is async', (handle) => handle],
+  ['returns the promise of another', (handle) => (frame) => handle(frame)],
+]) {
+  test(`an onFrame that ${name} keeps its frame while it waits`, async () => {
+    const [socket, peer] = await rawPair();
+    const seen = [];
+    const handle = async (frame) => {
+      await socket.peerEnded;
+      seen.push(frame.toString('latin1', 1));
+    };
+    const reading = socket.consumeFrames(byByte, wrap(handle));
+    for (const [index, letter] of [...'abc'].entries()) {
+      peer.write(`\x01${letter}`);
+      await until(() => socket.bytesRead === 2 * (index + 1));
+    }
+    peer.end();
+    await reading;
+    await until(() => seen.length === 3);
+    assert.deepEqual(seen, ['a', 'b', 'c']);
+  });
+}
+
+test('an onFrame that only later returns a promise is refused, and not misled', async () => {
+  const [socket, peer] = await rawPair();
+  peer.write('\x01a\x01b');
+  const onFrame = (frame) => frame.includes('a') || Promise.resolve();
+  await fails(socket.consumeFrames(byByte, onFrame), 'INVALID_ARGUMENT', /make it async/);
 });
 
 test.run();

@@ -1,6 +1,7 @@
 // Work grows in step with the input. Bytes searched and copied are counted, so nothing is timed.
 
-import { assert, sleep, suite } from '../../../support/harness.js';
+import { once } from 'node:events';
+import { assert, suite } from '../../../support/harness.js';
 import { fedSocket } from '../../../support/transports.js';
 
 const test = suite('linear time');
@@ -74,7 +75,7 @@ for (const [name, [step, filler, read]] of Object.entries(cases)) {
     const size = 40_000;
     const bytes = Buffer.from(`${filler.repeat(size)}\n`);
     const [socket, stream] = fedSocket();
-    await sleep(1);
+    await once(stream, 'resume');
     const touched = await bytesTouched(() => {
       const reading = read(socket, size);
       for (let at = 0; at < bytes.length; at += step) stream.push(bytes.subarray(at, at + step));

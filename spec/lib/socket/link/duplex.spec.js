@@ -4,10 +4,11 @@ import { once } from 'node:events';
 import net from 'node:net';
 import { Duplex, PassThrough } from 'node:stream';
 import { pipeline } from 'node:stream/promises';
+import { setImmediate } from 'node:timers/promises';
 import tls from 'node:tls';
 import { Socket } from 'wirelathe/socket';
 import { certificates } from '../../../support/certificates.js';
-import { assert, fails, sleep, suite, until } from '../../../support/harness.js';
+import { assert, fails, suite, until } from '../../../support/harness.js';
 import { freePort } from '../../../support/programs.js';
 import {
   FLOOD_BYTES,
@@ -62,7 +63,7 @@ test('a stream that was destroyed gives what it held, and then its error', async
     const stream = new PassThrough().on('error', () => {});
     stream.write('held');
     stream.destroy(error);
-    await sleep(1);
+    await new Promise((resolve) => stream.on('close', resolve));
     const socket = Socket.from(stream);
     assert.equal(`${await socket.read()}`, 'held');
     await fails(socket.read(), code);
@@ -117,7 +118,7 @@ test('toDuplex gives a slow reader the bytes before a reset', async () => {
   await once(duplex, 'readable');
   b.destroy({ reset: true });
   await a.closed;
-  await sleep(5);
+  await setImmediate();
   const failing = once(duplex, 'error');
   assert.equal(`${duplex.read()}`, 'last words');
   assert.equal((await failing)[0].code, 'CONNECTION_RESET');

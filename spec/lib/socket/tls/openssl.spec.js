@@ -2,10 +2,17 @@
 
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { certificates, openssl, pemFiles } from '../../../support/certificates.js';
-import { assert, fails, suite, tempDir } from '../../../support/harness.js';
+import { createServer } from 'wirelathe/node';
+import { serve } from 'wirelathe/server';
+import {
+  certificates,
+  openssl,
+  peerCertificates,
+  pemFiles,
+} from '../../../support/certificates.js';
+import { assert, defer, fails, suite, tempDir } from '../../../support/harness.js';
 import { freePort, run, start } from '../../../support/programs.js';
-import { dial, listening, owned } from '../../../support/transports.js';
+import { dial, listening, nodeServer, owned } from '../../../support/transports.js';
 
 const test = suite('openssl', { needs: [openssl] });
 const { ca, server, client } = await certificates();
@@ -128,6 +135,27 @@ test('upgrades for s_client -starttls', async () => {
   assert.equal(await socket.readLine(), 'ping');
   await socket.close();
   assert.equal((await running).status, 0);
+});
+
+test('every pair in lists of keys and certificates is served, by every server', async () => {
+  const { rsa, ec } = await peerCertificates();
+  const lists = { key: [rsa.valid.key, ec.valid.key], cert: [rsa.valid.cert, ec.valid.cert] };
+  const served = await serve({ tls: lists }, (_request, response) => response.send());
+  defer(() => served.close({ graceMs: 1 }));
+  const byName = await listening({ tls: { ...server, sni: { localhost: lists } } });
+  const peers = [await listening({ tls: lists }), byName, served];
+  for (const { port } of [...peers, await nodeServer(createServer({ tls: lists }))]) {
+    for (const [sigalgs, { valid }] of [
+      ['rsa_pss_rsae_sha256', rsa],
+      ['ecdsa_secp256r1_sha256', ec],
+    ]) {
+      const line = `s_client -connect 127.0.0.1:${port} -servername localhost -sigalgs ${sigalgs}`;
+      const { stdout, stderr } = await run(openssl.path, line.split(' '));
+      assert.ok(stdout.includes(valid.cert), stderr);
+    }
+  }
+  const uneven = { key: lists.key, cert: rsa.valid.cert };
+  await fails(listening({ tls: uneven }), 'INVALID_ARGUMENT', /for each of tls.key/);
 });
 
 test.run();
