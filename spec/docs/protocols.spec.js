@@ -3,11 +3,11 @@
 import { spawnSync } from 'node:child_process';
 import { certificates, pemFiles } from '../support/certificates.js';
 import { root } from '../support/faults.js';
-import { assert, program, suite, tempDir, until } from '../support/harness.js';
+import { assert, suite, until } from '../support/harness.js';
 import { freePort, run, start } from '../support/programs.js';
+import { redis, startRedis } from './databases.js';
 
 const test = suite('protocol examples');
-const redis = program('redis-server');
 // Debian installs its modules for its own Python, which need not be the first on the PATH.
 const PYTHON = '/usr/bin/python3';
 const aiosmtpd =
@@ -21,9 +21,7 @@ function example(name, args, input) {
 }
 
 test('the Redis client pipelines, and keeps binary values', { needs: [redis] }, async () => {
-  const port = await freePort();
-  const args = ['--bind', '127.0.0.1', '--port', port, '--save', ''];
-  await start(redis.path, args, { port, cwd: tempDir() });
+  const { port } = await startRedis();
   const { stdout, stderr } = await example('redis', [port]);
   const expected = [
     '10000 pipelined commands counted to 10000',
