@@ -139,6 +139,9 @@ test('a stub of fs.writeSync gets no bytes of a socket, whenever it was made', a
 });
 
 test('sockets work before, under, beside and after mock-fs', async () => {
+  const alone = await run(process.execPath, ['-e', "require('mock-fs')"], { cwd: root });
+  // From Node 26 on, mock-fs 5 fails as it loads, also without us.
+  if (alone.status !== 0) return assert.ok(Number.parseInt(process.versions.node, 10) >= 26);
   const work = `async (wirelathe) => {
     const roundTrip = () => (${roundTrip})(wirelathe);
     const results = [await roundTrip()];
