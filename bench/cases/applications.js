@@ -41,6 +41,7 @@ let isNextBuilt = false;
  * @property {Parameters<typeof perRequest>[0]} [request]
  * @property {import('../harness/compare.js').Comparison['targets']} [targets]
  * @property {boolean} [fetches]
+ * @property {boolean} [isSlow] Whether it takes long to warm up.
  */
 
 /** @param {string[]} args */
@@ -57,7 +58,7 @@ const APPLICATIONS = [
     title: 'Fastify, helmet, cors, one fetch',
     needs: [nginx],
     fetches: true,
-    request: { reply: JSON.stringify({ ...userOf('42'), ...ORDERS }), ms: 1.5 * ROUND_MS },
+    request: { reply: JSON.stringify({ ...userOf('42'), ...ORDERS }), ms: 2 * ROUND_MS },
     targets: { Node: { must: 3, aim: 5 }, Bun: { must: 0.9, aim: 1.3 } },
     async prepare() {
       const site = `default_type application/json; return 200 '${JSON.stringify(ORDERS)}';`;
@@ -70,6 +71,7 @@ const APPLICATIONS = [
   {
     title: 'Next.js route handler',
     needs: [next],
+    isSlow: true,
     // A round must be long beside the opening of its connections.
     request: { connections: 32, ms: 2 * ROUND_MS, warmUpMs: 20_000 },
     async prepare() {
@@ -120,13 +122,13 @@ function checked({ request, fetches }) {
 export default async function* comparisons() {
   for (const [runtime, where] of BOTH_NODES) {
     for (const application of APPLICATIONS) {
-      const { title, targets } = application;
+      const { title, targets, isSlow } = application;
       const ours = (build) => serverOf(application, runtime, build);
       yield* comparing(
         { ...CPU_ROW, title: title + where, isFeatured: !where, rounds: where ? 5 : 9, targets },
         {
-          // To save time, the newest Node runs no earlier commit, and Bun only for a target.
-          ...(where ? { [current.name]: ours(current) } : eachBuild(ours)),
+          // To save time, some rows have no earlier commit, and the newest Node's mostly no Bun.
+          ...(where || isSlow ? { [current.name]: ours(current) } : eachBuild(ours)),
           Node: serverOf(application, runtime),
           ...((!where || targets?.Bun) && { Bun: serverOf(application, bun) }),
         },

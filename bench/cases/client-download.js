@@ -18,7 +18,7 @@ import {
 } from '../harness/programs.js';
 
 const MIB = 2 ** 20;
-const BLOCKS = 512;
+const BLOCKS = 256;
 const curl = program('curl');
 const block = randomBytes(MIB);
 

@@ -14,7 +14,9 @@ import {
   node,
   output,
   peer,
+  SERVER_CORE,
   scratchFolder,
+  start,
   startNginx,
 } from '../harness/programs.js';
 import { script } from '../harness/servers.js';
@@ -30,12 +32,14 @@ const LARGE_BYTES = 1024 * MIB;
 const MOST_MIB = 200;
 
 /**
- * A new process each round, since resident memory seldom shrinks.
- * @param {import('../harness/servers.js').Server} server
+ * A new process each round, since resident memory seldom shrinks. Its young generation is kept
+ * small, or the steps in which that grows would be a third of the figure.
+ * @param {string[]} command
  */
-function idleMemory(server) {
-  return needing(server.needs, async () => {
-    const { pid, port, stop } = await server.start();
+function idleMemory(...command) {
+  return async () => {
+    const flags = ['--max-semi-space-size=1'];
+    const { pid, port, stop } = await start(SERVER_CORE, [node.path, ...flags, ...command]);
     const open = async () => {
       const socket = await connect({ host: '127.0.0.1', port });
       await socket.write('GET / HTTP/1.1\r\nHost: bench\r\n\r\n');
@@ -56,7 +60,7 @@ function idleMemory(server) {
     for (const socket of sockets) socket.destroy({ reset: true });
     await stop();
     return { value: (bytes - before) / IDLE_CONNECTIONS, 'MiB in all': bytes / MIB };
-  });
+  };
 }
 
 /** @param {number} bytes */
@@ -117,26 +121,26 @@ function importing(name, build) {
 }
 
 export default async function* comparisons() {
-  const idle = { unit: 'bytes', better: 'lower', rounds: 3, warmUp: false };
+  const idle = { unit: 'bytes', better: 'lower', rounds: 1, warmUp: false };
   yield {
     ...idle,
     title: 'An idle connection on createServer',
     contenders: {
-      ...eachBuild((build) => idleMemory(script(node, 'frameworks', build)('hello', 'wirelathe'))),
-      'node:http': idleMemory(script(node, 'frameworks')('hello', 'node')),
+      ...eachBuild((build) => idleMemory(peer('frameworks', build), 'hello', 'wirelathe')),
+      'node:http': idleMemory(peer('frameworks'), 'hello', 'node'),
     },
   };
   yield {
     ...idle,
     title: 'An idle connection on serve',
-    contenders: eachBuild((build) => idleMemory(script(node, 'server-wirelathe', build)('hello'))),
+    contenders: eachBuild((build) => idleMemory(peer('server-wirelathe', build), 'hello')),
   };
 
   const folder = scratchFolder();
   const large = join(folder, 'large');
   writeFileSync(large, '');
   truncateSync(large, LARGE_BYTES);
-  const peak = { ...idle, unit: 'MiB at most', rounds: 1 };
+  const peak = { ...idle, unit: 'MiB at most' };
   yield {
     ...peak,
     title: 'Either side of a 1 GiB form upload',
@@ -151,7 +155,6 @@ export default async function* comparisons() {
     title: 'Importing the package',
     unit: 'ms',
     better: 'lower',
-    rounds: 9,
     contenders: {
       ...eachBuild((build) => importing('wirelathe', build)),
       undici: importing('undici'),

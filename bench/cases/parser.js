@@ -47,7 +47,7 @@ function comparison(title, job, inputs, { per = 'head', count = inputs.length } 
       return time / count;
     };
   }
-  return { title, unit: `ns/${per}`, better: 'lower', rounds: 9, contenders };
+  return { title, unit: `ns/${per}`, better: 'lower', contenders };
 }
 
 /** @returns {Generator<import('../harness/compare.js').Comparison>} */
@@ -57,7 +57,7 @@ export default function* comparisons() {
   yield {
     ...comparison('Request head, two fields read', twoFields, browserRequests),
     isFeatured: true,
-    rounds: 15,
+    rounds: 11,
     targets: { 'llhttp binding': { must: 4, aim: 6 } },
   };
   yield comparison('Request head, all fields read', { kind: 'request' }, browserRequests);

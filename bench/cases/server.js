@@ -27,6 +27,7 @@ const GIB = 2 ** 30;
 const row = (title) => ({ ...CPU_ROW, title });
 /** @param {string[]} args */
 const both = (...args) => ({ ...ours(...args), 'node:http': nodeHttp(...args) });
+const helloServers = () => ({ ...both('hello'), Bun: bunServe('hello'), nginx: nginxServer() });
 
 /** Like `perRequest`, and every server's replies must be of one size. */
 function withSameBytes(shape) {
@@ -53,7 +54,7 @@ async function* latencyRow() {
   const shape = { unit: 'µs', better: 'lower', rounds: 9, targets: { Bun: { aim: 1.1 } } };
   yield* comparing(
     { ...shape, title: 'Median latency at 20,000 requests/s' },
-    { ...both('hello'), Bun: bunServe('hello') },
+    helloServers(),
     measure,
     [],
   );
@@ -75,8 +76,8 @@ export default async function* comparisons() {
     { ...both('api'), Bun: bunServe('api') },
     withSameBytes(API_CALL),
   );
-  const all = { ...both('hello'), Bun: bunServe('hello'), nginx: nginxServer() };
-  yield* comparing(row('Hello'), all, perRequest());
+
+  yield* comparing(row('Hello'), helloServers(), perRequest());
   yield* comparing(row('Hello, 16 pipelined'), both('hello'), perRequest({ pipelining: 16 }));
   yield* comparing(row('Hello, new connection'), both('hello'), perRequest({ close: true }));
 

@@ -66,5 +66,5 @@ async function* storeRow(blocks) {
 export default async function* comparisons() {
   yield* lineRow('ascii', 'await readLine()', 60);
   yield* lineRow('utf8', 'await readLine(), not ASCII', 30);
-  yield* storeRow(512);
+  yield* storeRow(256);
 }

@@ -42,10 +42,8 @@ const ratioOf = ({ ratio }) => (ratio ? `**${times(ratio)}**` : 'Unsteady');
  * @returns {string}
  */
 function markdown(heading, lines) {
-  const all = [heading, heading.map(() => '---'), ...lines];
-  return all
-    .map((cells) => `| ${heading.map((_, at) => cells[at] ?? '').join(' | ')} |`)
-    .join('\n');
+  const all = [heading, [heading.map(() => '---').join('|')], ...lines];
+  return all.map((cells) => cells.filter(Boolean).join(' | ')).join('\n');
 }
 
 /**

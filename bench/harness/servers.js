@@ -23,12 +23,12 @@ import {
 import { costOf, countCpu } from './usage.js';
 
 /** Short rounds and more of them: the speed of a shared machine drifts within seconds. */
-export const ROUND_MS = isQuick ? 200 : 400;
+export const ROUND_MS = 300;
 /**
  * The compilers are done after so many calls. A slower program runs more code in each, and is given
  * a time instead. Several rounds are needed too, for the code that opens and closes connections.
  */
-const WARM_UP = { calls: 60_000, ms: 7000, rounds: 3 };
+const WARM_UP = { calls: 50_000, ms: 7000, rounds: 2 };
 
 export const wrk = program('wrk');
 export const curl = program('curl');

@@ -66,13 +66,13 @@ test('the tables, the chart and the README are written from the rows, without ta
   publish(results, root);
 
   const page = read('docs/performance.md', root);
-  const app = '| App | 40.0+10.0 | 15.0+5.0 | **2.50×** | 9.0+9.0 | **0.90×** |';
+  const app = '\nApp | 40.0+10.0 | 15.0+5.0 | **2.50×** | 9.0+9.0 | **0.90×**\n';
   assert.ok(page.includes(app));
-  assert.ok(page.includes('| Row | 10 | **2.50×** A & B (25), absent: not measured |'));
-  assert.match(page, /\| Broken \| Not measured .*- Kernel: this one\n/s);
+  assert.ok(page.includes('\nRow | 10 | **2.50×** A & B (25), absent: not measured\n'));
+  assert.match(page, /\nBroken \| Not measured\n.*- Kernel: this one\n/s);
   const front = read('README.md', root);
   assert.ok(front.includes(app));
-  assert.match(front, /^(?!.*old).*kept.*\| Row \| \*\*2\.50×\*\* A & B \|/s);
+  assert.match(front, /^(?!.*old).*kept.*\nRow \| \*\*2\.50×\*\* A & B\n/s);
   const chart = read('docs/performance.svg', root);
   assert.match(chart, /A &amp; B.*2\.50×/);
   assert.doesNotMatch(page + front + chart, /7\.77|0123abc|\b(must|aim)\b/i);
@@ -83,8 +83,8 @@ test('the tables, the chart and the README are written from the rows, without ta
 test("the page shows each row once, and the README's tables are taken from it", () => {
   const rowsIn = (text) =>
     (text.match(/^<!-- (?!end).*?^<!-- end -->/gms) ?? [])
-      .flatMap((table) => table.match(/^\|.*/gm)?.slice(2) ?? [])
-      .map((line) => line.slice(2, -2).split(' | '));
+      .flatMap((table) => table.match(/.*\|.*/g)?.slice(2) ?? [])
+      .map((line) => line.split(' | '));
   const page = read('docs/performance.md');
   const marked = page.match(/(?<=^<!-- )(?!end)\w+/gm);
   assert.deepEqual(marked, [...Object.keys(TABLES), 'setting']);
