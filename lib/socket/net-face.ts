@@ -53,12 +53,18 @@ export class NetFace extends Duplex {
         },
       });
     }
-    for (const name of SETTERS) {
+    for (const name of SETTERS.filter((name) => name in net.Socket.prototype)) {
       function value(this: NetFace, ...args: unknown[]): NetFace {
         this.#wire[name]?.(...args);
         return this;
       }
       define(name, { value, writable: true });
+    }
+    if ('getTypeOfService' in net.Socket.prototype) {
+      function value(this: NetFace): unknown {
+        return this.#wire.getTypeOfService?.() ?? 0;
+      }
+      define('getTypeOfService', { value, writable: true });
     }
     define('destroySoon', { value: net.Socket.prototype.destroySoon, writable: true });
   }
