@@ -15,7 +15,6 @@ const GLOBAL_FETCH = Symbol.for('wirelathe.globalFetch');
 const debug = process.getBuiltinModule('node:util').debuglog('wirelathe');
 /** Kept, since a program that reloads its code may empty `require.cache`. */
 let engine: typeof import('./node/server.js') | undefined;
-let isOffering = false;
 
 /** Node's constructors set `timeout` once a server has its listeners, whoever calls them and how. */
 function registerServers(): void {
@@ -36,16 +35,11 @@ function registerServers(): void {
 }
 
 function offer(server: Server): void {
-  // The engine makes a server of its own, to see what this Node has.
-  if (isOffering) return;
-  isOffering = true;
   try {
     engine ??= require('./engine.cjs') as NonNullable<typeof engine>;
     engine.takeOver(server);
   } catch (error) {
     debug('left a server to Node: %s', (error as Error).message);
-  } finally {
-    isOffering = false;
   }
 }
 

@@ -147,6 +147,12 @@ test('two copies of it, and wirelathe/node beside them, run each request once', 
   assert.deepEqual([result, log], [expected, 'took over the http server\n'.repeat(3)]);
 });
 
+test('the CommonJS copy of wirelathe/node, which Jest takes, may load the engine first', async () => {
+  const flags = [...FLAG, '--import', url(root, 'dist/bundle/node.cjs')];
+  const log = 'took over the http server\n';
+  assert.deepEqual(await inNode(serveOne, { flags }), { result: 'ours', log });
+});
+
 test('OpenTelemetry makes the same spans, whether it starts before us or after', async () => {
   const traced = join(root, 'spec/lib/node/traced.cjs');
   const late = script(`require(${JSON.stringify(traced)});`, 'late.cjs');
@@ -319,6 +325,20 @@ test('without a private member Node serves, and the explicit imports name it', a
     assert.equal(result.shift(), 'Node');
     for (const text of [...result, log]) assert.match(text, new RegExp(`needs \\S*${member}`));
   }
+});
+
+test('Node serves without a member of Buffer that we could work round', async () => {
+  // Older versions of Node need it themselves, so it is gone only while the server is made.
+  const work = ({ http, who, served }) => {
+    const { latin1Slice } = Buffer.prototype;
+    delete Buffer.prototype.latin1Slice;
+    const server = http.createServer(who);
+    Object.assign(Buffer.prototype, { latin1Slice });
+    return served(server);
+  };
+  const { result, log } = await inNode(work);
+  assert.equal(result, 'Node');
+  assert.match(log, /^left a server to Node: .*latin1Slice/);
 });
 
 const bothHalves = async ({ http, who, open }) => {
