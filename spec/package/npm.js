@@ -21,8 +21,8 @@ export function npm(cwd, ...args) {
   return succeeds(cwd, 'npm', ...args, '--no-audit', '--no-fund');
 }
 
-/** Gives the path of a new tarball in `folder`. */
+/** Gives the path of a new tarball in `folder`, of dist/ as it has been built. */
 export async function pack(folder) {
-  await npm(root, 'pack', '--pack-destination', folder);
+  await npm(root, 'pack', '--ignore-scripts', '--pack-destination', folder);
   return join(folder, `wirelathe-${manifest.version}.tgz`);
 }

@@ -31,7 +31,7 @@ async function roundTrip(folder, tls) {
   await socket.write('GET / HTTP/1.0\r\n\r\n');
   assert.equal(await socket.readLine(), 'HTTP/1.1 200 OK');
   assert.match(String(await socket.readUntil('\r\n\r\n')), /text\/css/);
-  await socket.storeStream(copy);
+  await socket.storeStream(copy, { exactly: bytes.length });
   assert.ok(readFileSync(copy).equals(bytes));
   await Promise.all([socket.close(), client.close(), server.close()]);
 }
