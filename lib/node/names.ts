@@ -13,6 +13,7 @@ const RULED =
   /^(connection|transfer-encoding|date|expect|trailer|keep-alive|content-disposition|cookie)$/;
 
 const known = new Map<string, FieldName>();
+const recent = new Array<FieldName | undefined>(512).fill(undefined);
 
 export class FieldName {
   readonly text: string;
@@ -24,6 +25,7 @@ export class FieldName {
   readonly #label: string;
   #value: unknown = '';
   #line: string | undefined;
+  #isNew = true;
 
   constructor(text: string) {
     // As a key it becomes V8's own copy, which is quick to look up and keeps no head alive.
@@ -41,12 +43,18 @@ export class FieldName {
     if (typeof value === 'string' ? BAD_VALUE.test(value) : typeof value !== 'number') return false;
     this.#value = value;
     this.#line = undefined;
+    this.#isNew = true;
     return true;
   }
 
   /** The field line for the value that was last accepted. */
   get line(): string {
-    this.#line ??= `${this.#label}${this.#value}\r\n`;
+    if (this.#isNew) {
+      this.#isNew = false;
+      return `${this.#label}${this.#value}\r\n`;
+    }
+    // It has come again. `join` makes one flat string, where `+` leaves pieces to gather each time.
+    this.#line ??= [this.#label, this.#value, '\r\n'].join('');
     return this.#line;
   }
 }
@@ -56,10 +64,23 @@ export function fieldName(text: string): FieldName | undefined {
   return known.get(text) ?? learn(text);
 }
 
+/** As `fieldName`, for text that was just cut from a head: V8 would leave JavaScript to hash it. */
+export function parsedName(text: string): FieldName | undefined {
+  const { length } = text;
+  const slot = (31 * length + text.charCodeAt(0) + 7 * text.charCodeAt(length - 1)) % recent.length;
+  const guess = recent[slot]?.text;
+  let at = 0;
+  if (guess?.length === length)
+    while (at < length && guess.charCodeAt(at) === text.charCodeAt(at)) at++;
+  if (at < length) recent[slot] = fieldName(text);
+  return recent[slot];
+}
+
 function learn(text: string): FieldName | undefined {
   if (typeof text !== 'string' || text.length > LONGEST_NAME || !TOKEN.test(text)) return undefined;
   if (known.size < MOST_NAMES) return new FieldName(text);
   // Undefined, since a head that is being read would lose track of its repeats.
   known.clear();
+  recent.fill(undefined);
   return undefined;
 }

@@ -6,7 +6,7 @@ import type { Fields } from '../../parser/http/fields.js';
 import type { RequestHead } from '../../parser/http/types.js';
 import type { MessageClasses } from './classes.js';
 import { ADD_HEADER_LINE, DESTROY, EMIT, type Request } from './internals.js';
-import { fieldName } from './names.js';
+import { parsedName } from './names.js';
 import type { NodeSocket } from './socket.js';
 
 /** Counts heads, so that a name can say whether this one has had it already. */
@@ -51,7 +51,7 @@ function headersOf(raw: string[]): http.IncomingHttpHeaders | undefined {
   const headers: http.IncomingHttpHeaders = {};
   heads++;
   for (let at = 0; at < raw.length; at += 2) {
-    const name = fieldName(raw[at])?.lower;
+    const name = parsedName(raw[at])?.lower;
     if (name === undefined || name.seenIn === heads || name.text === 'set-cookie') return undefined;
     name.seenIn = heads;
     headers[name.text] = raw[at + 1];
