@@ -1,10 +1,10 @@
 // What Windows does differently. Each test holds on every system, and CI runs it under Wine too.
 
-import { execFileSync } from 'node:child_process';
+import { execFileSync, execSync } from 'node:child_process';
 import { closeSync, openSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { CookieJar, HttpClient } from 'wirelathe/client';
-import { site, wirelathe } from '../lib/cli/wirelathe.js';
+import { serving, site, wirelathe } from '../lib/cli/wirelathe.js';
 import { servedFolder } from '../lib/server/support.js';
 import { root } from '../support/faults.js';
 import { assert, defer, fails, program, sleep, suite, tempDir, until } from '../support/harness.js';
@@ -13,6 +13,15 @@ import { isWindows } from '../support/windows.js';
 
 const test = suite('Windows');
 const git = program('git');
+
+/** The 8.3 alias of a file in `cwd`, where there are such aliases. */
+function shortNameOf(cwd, name) {
+  if (!isWindows) return name;
+  const listing = String(execSync(`dir /x /a ${name}`, { cwd, stdio: 'pipe' }));
+  const alias = listing.match(`(\\S+~\\S+) +${name}`)?.[1] ?? name; // a volume may have none
+  assert.equal(readFileSync(join(cwd, alias), 'utf8'), readFileSync(join(cwd, name), 'utf8'));
+  return alias;
+}
 
 test('a PUT replaces a file that a GET is reading', async () => {
   const old = Buffer.alloc(32 * 2 ** 20, 'old');
@@ -57,6 +66,21 @@ test('serveFiles serves names with a tilde', async () => {
   for (const name of names) assert.equal((await client.ask('GET', `/${name}`)).body, name);
 });
 
+// The command's own spec needs curl.
+test('the serve command lists, serves and stores, and hides a dot-file under any name', async () => {
+  const folder = tempDir();
+  for (const name of ['a.txt', '.secret']) writeFileSync(join(folder, name), name);
+  const { url } = await serving([folder, '--upload']);
+  const client = await rawClient({ port: Number(new URL(url).port) });
+  assert.match((await client.ask('GET', '/')).body, /href="[^"]*a\.txt"/);
+  assert.equal((await client.ask('GET', '/a.txt')).body, 'a.txt');
+  assert.equal((await client.ask('PUT', '/b.txt', {}, 'new')).status, 201);
+  assert.equal(readFileSync(join(folder, 'b.txt'), 'utf8'), 'new');
+  for (const name of [shortNameOf(folder, '.secret'), 'x%5C..%5C.secret', 'a.txt::$DATA', 'NUL']) {
+    assert.equal((await client.ask('GET', `/${name}`)).status, 404, name);
+  }
+});
+
 test('get -o NUL discards the body on Windows, and is a file elsewhere', async () => {
   const url = await site((_request, response) => response.send('body'));
   const cwd = tempDir();
@@ -77,6 +101,11 @@ test("a checkout with git's Windows setting has the same line ends", { needs: [g
   for (const [name, text] of Object.entries(files)) {
     assert.equal(readFileSync(join(cwd, 'out', name), 'utf8'), text);
   }
+});
+
+test('the npm scripts use nothing that only a POSIX shell has', () => {
+  const { scripts } = JSON.parse(readFileSync(join(root, 'package.json'), 'utf8'));
+  for (const line of Object.values(scripts)) assert.match(line, /^(node|tsx|biome) [\w ./=-]+$/);
 });
 
 test.run();
