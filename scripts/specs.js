@@ -21,9 +21,11 @@ const { values: flags, positionals: filters } = parseArgs({
   options: { quick: flag, windows: flag, package: flag, 'bun-deno': flag },
   allowPositionals: true,
 });
-// The package tests wait for the registry, and run one at a time because each rebuilds dist/.
+// The package tests wait for the registry.
 const FILE_TIMEOUT_MS = flags.package ? 1_200_000 : 400_000;
-const AT_ONCE = flags.package ? 1 : Number(process.env.SPEC_AT_ONCE) || undefined;
+// Before npm 11, packing always rebuilds dist/, so only one of them can run at a time.
+const packRebuilds = !/^npm\/(1[1-9]|[2-9]\d)\./.test(process.env.npm_config_user_agent ?? '');
+const AT_ONCE = flags.package && packRebuilds ? 1 : Number(process.env.SPEC_AT_ONCE) || undefined;
 const specs = readdirSync(join(root, 'spec'), { recursive: true, encoding: 'utf8' })
   .map((name) => `spec/${name.replaceAll('\\', '/')}`)
   .filter((file) => file.endsWith('.spec.js') && !file.includes('/node_modules/'))
