@@ -3,7 +3,7 @@
 import type { Fields } from '../../../parser/http/fields.js';
 import { isToken } from '../../../parser/http/tokens.js';
 import { lendState } from '../../http/web/internals.js';
-import { passFor } from '../../http/web/pass-for.js';
+import { passFor, READERS } from '../../http/web/pass-for.js';
 import { handled, ignore } from '../../io/loop/wait.js';
 import { clientFault } from '../faults.js';
 import type { ServerRequest } from '../request/request.js';
@@ -143,11 +143,13 @@ class LazyRequest {
   }
 
   static takeBody(request: LazyRequest): Promise<Buffer> | undefined {
-    const source = request.#source;
-    if (request.#real || request.#isBodyTaken) return undefined;
-    if (!hasBody(source, request.#method) || !hasSmallBody(source)) return undefined;
-    request.#isBodyTaken = true;
-    return source.bytes();
+    return request.#takeSource()?.bytes();
+  }
+
+  /** Frameworks read JSON by this, so it goes without a copy (bench case `server-hono`). */
+  text(): Promise<unknown> {
+    const text = this.#takeSource()?.collect(undefined, [], READERS.text);
+    return text ?? LazyRequest.realOf<Request>(this).text();
   }
 
   get method(): string {
@@ -178,6 +180,14 @@ class LazyRequest {
   clone(): Request {
     // A plain clone stops following the signal at the next garbage collection.
     return new Request(LazyRequest.realOf<Request>(this).clone(), { signal: this.signal });
+  }
+
+  #takeSource(): ServerRequest | undefined {
+    const source = this.#source;
+    if (this.#real || this.#isBodyTaken) return undefined;
+    if (!hasBody(source, this.#method) || !hasSmallBody(source)) return undefined;
+    this.#isBodyTaken = true;
+    return source;
   }
 
   #makeReal(): Request {
