@@ -22,6 +22,8 @@ const FORMATS = new Map([...COMPRESSIONS, ...TRANSFER_ENCODINGS]);
 /** What senders write for "none". */
 const NO_CODING = /^(?:identity|none|binary|[78]bit|text|plain)$/;
 
+/** Input is taken in steps, so that bytes which only wait are no excuse for growth. */
+const STEP_BYTES = 64 * 1024;
 /** Each layer costs memory, and multiplies what a small body can grow to. */
 const MAX_CODINGS = 5;
 /** With this much waiting to be decoded, the source is asked to pause. */
@@ -83,15 +85,15 @@ export interface Decoding {
 export interface DecodedLimit {
   bytes: number;
   exceeded(): WireError;
-  /** Throws if a layer has made too much of what was written. */
-  checkGrowth?(decoded: number, written: number): void;
+  /** Throws if a layer has made too much of the bytes taken so far. */
+  checkGrowth?(decoded: number, taken: number): void;
 }
 
 export class Decoder {
   readonly #waiting = new ByteQueue();
   #state: 'open' | 'ended' | 'destroyed' = 'open';
   #isPaused = false;
-  #written = 0;
+  #taken = 0;
   readonly #wakeup = new Wakeup();
 
   /** Throws DECODE if `whyUndecodable` has a reason. */
@@ -110,7 +112,6 @@ export class Decoder {
   /** Takes a borrowed view. */
   write(view: Buffer): void {
     if (this.#state !== 'open') return;
-    this.#written += view.length;
     this.#waiting.append(view);
     if (this.#waiting.length >= HIGH_WATER_BYTES) this.ends.setFlowing(false);
     this.#wakeup.wake();
@@ -156,8 +157,10 @@ export class Decoder {
       await this.#until(() => waiting.length > 0 || this.#state === 'ended');
       this.#checkAlive();
       if (waiting.length === 0) return;
-      const bytes = waiting.take(waiting.length);
-      if (bytes.length >= HIGH_WATER_BYTES) this.ends.setFlowing(true);
+      const wasFull = waiting.length >= HIGH_WATER_BYTES;
+      const bytes = waiting.take(Math.min(waiting.length, STEP_BYTES));
+      this.#taken += bytes.length;
+      if (wasFull && waiting.length < HIGH_WATER_BYTES) this.ends.setFlowing(true);
       yield bytes;
     }
   }
@@ -168,7 +171,7 @@ export class Decoder {
     let size = 0;
     const checkSize = (bytes: number): void => {
       if (bytes > maxBytes) throw this.limit?.exceeded();
-      this.limit?.checkGrowth?.(bytes, this.#written);
+      this.limit?.checkGrowth?.(bytes, this.#taken);
     };
     try {
       // An empty body is empty in any coding.

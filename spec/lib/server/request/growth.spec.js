@@ -47,6 +47,16 @@ test('the bound holds in every layer, and for junk that no reader sees', async (
   }
 });
 
+test('bytes that have arrived but are not yet decoded allow no growth', async () => {
+  let size = 0;
+  const { client } = await connected(async (request) => {
+    for await (const part of request.parts()) for await (const chunk of part) size += chunk.length;
+  });
+  const fields = { ...MULTIPART, 'Content-Encoding': 'gzip' };
+  assert.equal((await client.ask('POST', '/', fields, formOf(900))).status, 413);
+  assert.ok(size <= 16 * MiB, `${size}`);
+});
+
 test('a body that grows less, or a caller that has set a size, is not bound', async () => {
   const milder = gzip(
     randomBytes(MiB / 150)
