@@ -1,11 +1,13 @@
 // serveFiles, for those who read.
 
-import { mkdirSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
+import { execSync } from 'node:child_process';
+import { existsSync, mkdirSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { serveFiles } from 'wirelathe/server';
 import { root as project } from '../../../support/faults.js';
 import { assert, fails, posix, suite } from '../../../support/harness.js';
 import { run } from '../../../support/programs.js';
+import { isWindows } from '../../../support/windows.js';
 import { connected, MULTIPART, multipart, namesIn, servedFolder, utf8 } from '../support.js';
 
 const test = suite('server: serveFiles');
@@ -44,6 +46,25 @@ test('it serves files, index pages and ranges, and sends a folder to its slash',
   const { body, headers } = await client.ask('GET', '/', { Range: 'bytes=1-2' });
   assert.deepEqual([body, headers['content-type']], ['om', 'text/html; charset=utf-8']);
   assert.deepEqual([headers['content-security-policy'], errors], [undefined, []]);
+});
+
+test('the 8.3 alias of a hidden name is refused on Windows, and is any name elsewhere', async () => {
+  const files = { '.secrets': 'old', '.hidden/a': 'old' };
+  const { client, root } = await servedFolder(files, { uploads: true });
+  const listing = isWindows
+    ? `${execSync('dir /x /a', { cwd: root })}`
+    : 'SECRET~1 .secrets HIDDEN~1 .hidden';
+  const [file, folder] = [/(\S+~\S+) +\.secrets/, /(\S+~\S+) +\.hidden/].map(
+    (line) => line.exec(listing)[1],
+  );
+  assert.equal(existsSync(join(root, folder, 'a')), isWindows);
+  const statuses = [];
+  for (const method of ['GET', 'PUT']) {
+    for (const target of [`/${file}`, `/${folder}/a`]) {
+      statuses.push((await client.ask(method, target, {}, '')).status);
+    }
+  }
+  assert.deepEqual(statuses, [404, 404, isWindows ? 403 : 201, 404]);
 });
 
 test('a redirect never reads as a URL of another scheme', { needs: [posix] }, async () => {
