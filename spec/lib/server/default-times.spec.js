@@ -1,6 +1,7 @@
 // The server's default times. A file of its own, since it moves the process's clock forward.
 
-import { assert, fails, sleep, suite, until } from '../../support/harness.js';
+import { assert, fails, suite, until } from '../../support/harness.js';
+import { requestText } from '../../support/raw-client.js';
 
 const test = suite('server: default times');
 const realNow = performance.now.bind(performance);
@@ -16,13 +17,14 @@ async function skip(ms) {
   const waiting = socket.read(undefined, { timeoutMs: 20 });
   skippedMs += ms;
   await fails(waiting, 'TIMEOUT');
-  await sleep(50);
+  // Whatever the server has sent by now arrives before this answer does.
+  await (await connected(hello)).client.ask('GET', '/');
 }
 
 test('a head has 30 s', async () => {
   const { client } = await connected(hello);
-  client.send('GET /');
-  await sleep(50);
+  // The first answer shows that the server has read the start of the second head.
+  await client.send(`${requestText('GET', '/')}GET /`).reply();
   await skip(27_000);
   assert.deepEqual([client.text, client.ending], ['', undefined]);
   await skip(3000);

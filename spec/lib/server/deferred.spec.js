@@ -114,6 +114,7 @@ test('replies do not wait for all the async handlers of their turn', async () =>
   const work = async ({ serve, block, blockUntil, say }, file) => {
     let count = 0;
     const server = await serve({}, async ({ path }, response) => {
+      if (path === '/accept') return response.send();
       if (path === '/gather') {
         response.send('ready');
         return block(500);
@@ -128,7 +129,7 @@ test('replies do not wait for all the async handlers of their turn', async () =>
   const child = inChild(work, file);
   const server = { port: await child.heard() };
   const clients = await Promise.all([1, 2, 3].map(() => rawClient(server)));
-  await sleep(50);
+  for (const client of clients) await client.ask('GET', '/accept');
   await clients[0].ask('GET', '/gather');
   await Promise.any(clients.map((client) => client.ask('GET', '/')));
   writeFileSync(file, '');
@@ -155,8 +156,8 @@ test('flush resolves after a complete reply, and rejects once the client is gone
   const outcomes = [];
   const { client, server } = await connected(async (request, response) => {
     if (request.path === '/') response.send('whole');
-    else await aborted(request.signal);
-    await sleep(20);
+    else await response.write('begun').then(() => aborted(request.signal));
+    await until(() => server.connections === 0);
     outcomes.push(
       await response.flush().then(
         () => 'ok',
@@ -166,9 +167,9 @@ test('flush resolves after a complete reply, and rejects once the client is gone
   });
   assert.equal((await client.ask('GET', '/', { Connection: 'close' })).body, 'whole');
   await until(() => outcomes.length === 1);
-  const { socket } = (await rawClient(server)).send(get('/gone'));
-  await sleep(50);
-  socket.resetAndDestroy();
+  const leaving = await rawClient(server);
+  await leaving.send(get('/gone')).readUntil('begun');
+  leaving.socket.resetAndDestroy();
   await until(() => outcomes.length === 2);
   assert.match(outcomes.join(), /^ok,(CLOSED|CONNECTION_RESET)$/);
 });

@@ -112,8 +112,7 @@ test('drainMs ends a client that goes on sending what nobody wants', async () =>
 
 test('a head has headTimeoutMs in all, however steadily it comes', async () => {
   const { client, errors } = await connected(hello, { headTimeoutMs: 400 });
-  client.send(GET.slice(0, 5));
-  await sleep(50);
+  await client.send(GET + GET.slice(0, 5)).reply();
   assert.equal((await client.send(GET.slice(5)).reply()).status, 200);
   await sleep(450);
   const startedAt = performance.now();

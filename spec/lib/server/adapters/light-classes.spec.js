@@ -251,12 +251,13 @@ test('any Response is sent as a real one is', async () => {
     },
   );
   await fc.assert(property, { seed: SEED, numRuns: 300 });
-  if (!isLight()) return;
   const once = new Response('once');
   make = () => once;
+  // Up to Node 22, a real one is sent without being read.
+  const isSpent = isLight() || Number.parseInt(process.versions.node, 10) > 22;
   assert.deepEqual(
     [(await sent('GET'))[0], once.bodyUsed, (await sent('GET'))[0]],
-    [200, true, 500],
+    [200, isSpent, isSpent ? 500 : 200],
   );
 });
 
@@ -333,10 +334,8 @@ test('new Request(request) and fetch(request) follow the signal', async () => {
   let copies;
   const { client } = await connected(
     fromFetch((request) => {
-      // Without `replaceGlobals`, the signal has to be passed on.
-      const init = isLight() ? undefined : { signal: request.signal };
-      copies = [new Request(request, init), request.clone()];
-      return fetch(request, init);
+      copies = [new Request(request), request.clone()];
+      return fetch(request);
     }),
   );
   client.send(requestText('GET', '/', { Host: `127.0.0.1:${upstream.port}` }));

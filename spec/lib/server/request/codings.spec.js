@@ -4,7 +4,7 @@ import { randomBytes } from 'node:crypto';
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import zlib from 'node:zlib';
-import { assert, fails, sleep, suite, tempDir, until } from '../../../support/harness.js';
+import { assert, fails, suite, tempDir, until } from '../../../support/harness.js';
 import { rawClient, requestText } from '../../../support/raw-client.js';
 import {
   CHUNKED,
@@ -212,8 +212,8 @@ test('a bomb is refused, or waits for its reader, in flat memory', async () => {
   const before = process.memoryUsage().arrayBuffers;
   (await rawClient(server)).send(requestText('POST', '/', fields, bomb));
   await until(() => isWaiting);
-  await sleep(200);
-  assert.ok(process.memoryUsage().arrayBuffers - before < 8 * MiB);
+  const grown = () => Math.round((process.memoryUsage().arrayBuffers - before) / MiB);
+  assert.ok((await settled(grown)) < 8);
 });
 
 test('a decoder that is not being read holds the client back', async () => {

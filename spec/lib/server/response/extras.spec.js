@@ -4,10 +4,18 @@ import { once } from 'node:events';
 import { createReadStream } from 'node:fs';
 import { PassThrough } from 'node:stream';
 import { WireError } from 'wirelathe/server';
-import { assert, defer, fails, program, sleep, suite, until } from '../../../support/harness.js';
+import { assert, fails, program, sleep, suite, until } from '../../../support/harness.js';
 import { run } from '../../../support/programs.js';
 import { rawClient, requestText } from '../../../support/raw-client.js';
-import { codesOf, connected, fileWith, MiB, settled, startServer } from '../support.js';
+import {
+  codesOf,
+  connected,
+  fileWith,
+  MiB,
+  settled,
+  startServer,
+  warningsHeard,
+} from '../support.js';
 
 const test = suite('server: more ways to reply');
 const curl = program('curl');
@@ -302,12 +310,11 @@ test('a 2xx to CONNECT has no framing, and no HTTP follows it; a refusal keeps t
 });
 
 test('a misspelt option, and a reply that is returned and not sent, are each warned of once', async () => {
-  const warnings = [];
-  const listener = ({ message }) => warnings.push(message);
-  process.on('warning', listener);
-  defer(() => process.off('warning', listener));
+  const warnings = warningsHeard();
+  const paths = [];
   const { client, server } = await connected(
     ({ path }, response) => {
+      paths.push(path);
       if (path === '/') return response.send('a', { statusCode: 404 });
       if (path === '/timer') return setTimeout(() => response.send('b'), 1);
       return path === '/text' ? 'text' : Promise.resolve(new Response('a'));
@@ -320,7 +327,7 @@ test('a misspelt option, and a reply that is returned and not sent, are each war
   client.send(requestText('GET', '/response'));
   await once(process, 'warning');
   (await rawClient(server)).send(requestText('GET', '/text'));
-  await sleep(50);
+  await until(() => paths.includes('/text'));
   assert.match(
     warnings.join('\n'),
     /^serve .*"hostname".*"host".*\n.*"statusCode".*"status".*\n.*response\.send.*fromFetch.*$/,
