@@ -1,5 +1,6 @@
 // `npm run bench [-- NAME...]`: runs the cases whose names start so, or all of them. Their rows take
-// the place of the same rows in results.json, so cases can be run one by one.
+// the place of the same rows in results.json, so cases can be run one by one. ONLY=REGEXP
+// picks rows by their title, and ROUNDS=N sets their rounds.
 //   --against COMMIT  builds that commit, and adds it to every row that it can run
 //   --quick           only shows that the rows work, and saves nothing
 //   --json            prints the results as JSON, in place of the tables
@@ -103,7 +104,7 @@ async function measure(wanted) {
     }
     if (!flags.quick) writeFileSync(RESULTS, `${JSON.stringify(results, null, 2)}\n`);
   }
-  if (measured.length === 0) refuse(`ONLY: no row's title holds "${process.env.ONLY}"`);
+  if (measured.length === 0) refuse(`ONLY: no row's title matches "${process.env.ONLY}"`);
   if (flags.json) console.log(JSON.stringify({ ...results, rows: measured }, null, 2));
   else printSummary(measured);
   if (failuresIn(measured).length > 0) process.exitCode = 1;

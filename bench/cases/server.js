@@ -6,6 +6,7 @@ import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { createCertificate } from 'wirelathe/certs';
 import { client, runLoad } from '../harness/clients.js';
+import { isWanted } from '../harness/compare.js';
 import { CLIENT_CORE, node, output, scratchFolder } from '../harness/programs.js';
 import { API_CALL } from '../harness/requests.js';
 import {
@@ -102,6 +103,6 @@ export default async function* comparisons() {
   writeFileSync(file, reply);
   yield* comparing(row('sendFile, 10 KiB'), files, perRequest({ reply }));
   const large = { ...row('sendFile, each MiB of 1 GiB'), rounds: 3 };
-  if (large.title.includes(process.env.ONLY ?? '')) writeFileSync(file, Buffer.alloc(GIB, reply));
+  if (isWanted(large.title)) writeFileSync(file, Buffer.alloc(GIB, reply));
   yield* comparing(large, files, perMebibyte, [curl]);
 }

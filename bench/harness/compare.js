@@ -37,6 +37,8 @@ const EXTRA_ROUNDS = 2;
 const LONGEST_ROUND_MS = 90_000;
 /** `--quick` shows that the rows work, and its figures mean nothing. */
 export const isQuick = process.env.BENCH_QUICK === '1';
+/** @param {string} title A row's. */
+export const isWanted = (title) => new RegExp(process.env.ONLY ?? '').test(title);
 
 /**
  * @param {number[]} values

@@ -1,12 +1,12 @@
 // Runs one file of cases/, whose default export yields comparisons. One that fails stops no other.
 
-import { compare, reasonOf } from './compare.js';
+import { compare, isWanted, reasonOf } from './compare.js';
 import { printRow } from './print.js';
 
 const { default: comparisons } = await import(`../cases/${process.argv[2]}.js`);
 for await (const comparison of comparisons()) {
   const { title } = comparison;
-  if (!title.includes(process.env.ONLY ?? '')) continue;
+  if (!isWanted(title)) continue;
   const startedAt = performance.now();
   let row;
   try {

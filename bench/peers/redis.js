@@ -1,7 +1,8 @@
 // `redis.js WAY PORT`: keeps 64 GETs in flight on one ioredis connection, and checks every answer.
 
+import net from 'node:net';
 import { Redis } from 'ioredis';
-import { connect } from 'wirelathe/socket';
+import { Socket } from 'wirelathe/socket';
 import { serveRounds } from './rounds.js';
 
 const KEYS = 1000;
@@ -13,7 +14,7 @@ class Connector {
   check = () => true;
 
   async connect() {
-    this.stream = (await connect(address)).toDuplex({ allowHalfOpen: false });
+    this.stream = Socket.from(net.connect(address)).toDuplex({ allowHalfOpen: false });
     return this.stream;
   }
 
