@@ -167,6 +167,18 @@ test('--unix-socket and --max-redirs', async () => {
   );
 });
 
+test('the null device discards what is written to it', async () => {
+  const url = await site((_request, response) => {
+    response.send('body', { headers: { ETag: '"1"', 'Set-Cookie': 'id=7' } });
+  });
+  const nowhere = process.platform === 'win32' ? 'NUL' : '/dev/null';
+  const cwd = tempDir();
+  for (const flags of [[], ['--resume'], ['-i', '-D', nowhere, '-c', nowhere]]) {
+    const result = await wirelathe(['get', url, '-o', nowhere, ...flags], { cwd });
+    assert.deepEqual([result, readdirSync(cwd)], [{ status: 0, stdout: '', stderr: '' }, []]);
+  }
+});
+
 test('-o /dev/stdout adds to the file that the shell has opened', async () => {
   const url = await site((_request, response) => response.send('body'));
   const log = join(tempDir(), 'log');
