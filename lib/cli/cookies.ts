@@ -1,8 +1,9 @@
 // -b and -c: where cookies come from, and where they go.
 
-import { existsSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { existsSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
+import { formatCookies } from '../client/cookies/cookies-txt.js';
 import { CookieJar } from '../index.js';
 import { fileBytes } from './command.js';
 import { printable } from './format.js';
@@ -16,7 +17,7 @@ export function isInline(text: string): boolean {
 export async function loadCookies(files: string[]): Promise<CookieJar> {
   let all: CookieJar | undefined;
   for (const file of files.filter((name) => name === '-' || existsSync(name))) {
-    const jar = await (file === '-' ? viaFile(loadInput) : CookieJar.load(file));
+    const jar = await (file === '-' ? loadInput() : CookieJar.load(file));
     for (const { line, reason } of jar.skipped) {
       console.error(printable(`wirelathe: Skipped line ${line} of ${file}: ${reason}`));
     }
@@ -28,15 +29,18 @@ export async function loadCookies(files: string[]): Promise<CookieJar> {
 
 export async function saveCookies(jar: CookieJar, file: string): Promise<void> {
   if (file !== '-') return jar.save(file, { session: true });
-  await viaFile(async (path) => {
-    await saveCookies(jar, path);
-    process.stdout.write(readFileSync(path));
-  });
+  process.stdout.write(formatCookies([...jar]), 'latin1');
 }
 
-function loadInput(path: string): Promise<CookieJar> {
-  writeFileSync(path, fileBytes('-'));
-  return CookieJar.load(path);
+/** A jar loads only files. */
+async function loadInput(): Promise<CookieJar> {
+  const folder = mkdtempSync(join(tmpdir(), 'wirelathe-'));
+  try {
+    writeFileSync(join(folder, 'stdin'), fileBytes('-'));
+    return await CookieJar.load(join(folder, 'stdin'));
+  } finally {
+    rmSync(folder, { recursive: true });
+  }
 }
 
 function addAll(jar: CookieJar, others: CookieJar): void {
@@ -51,15 +55,5 @@ function addAll(jar: CookieJar, others: CookieJar): void {
       secure,
       httpOnly,
     });
-  }
-}
-
-/** A jar reads and writes only files. */
-async function viaFile<T>(work: (path: string) => Promise<T>): Promise<T> {
-  const folder = mkdtempSync(join(tmpdir(), 'wirelathe-'));
-  try {
-    return await work(join(folder, 'stdin'));
-  } finally {
-    rmSync(folder, { recursive: true });
   }
 }

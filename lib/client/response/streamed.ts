@@ -89,11 +89,6 @@ export class StreamedResponse extends Reader implements ResponseInfo, AsyncDispo
     return this.#body.trailers;
   }
 
-  /** @internal Whether the body still has the codings that its fields name. */
-  get isEncoded(): boolean {
-    return this.#body.answer.codings !== undefined;
-  }
-
   /** Each chunk, under the request's `timeoutMs` if it has one. Leaving the loop closes it. */
   override [Symbol.asyncIterator](): AsyncIterableIterator<Buffer> {
     const { inflow } = this.#body;
