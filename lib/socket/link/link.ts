@@ -134,7 +134,9 @@ export class Link implements Receiver, Producer, OutboxOwner {
     inflow.fail(error ?? LOST);
     if (!outbox.failure) {
       const cause = error ?? (this.#peerEnded ? this.#asClosed() : LOST);
-      if (error || !this.#peerEnded) this.fault ??= networkError(cause, inflow.doing());
+      // After an orderly close of a pipe, even the empty write of `confirmEnd` fails.
+      const isOrderly = this.#peerEnded && !(error && (isCut(error) || outbox.hasUnsent));
+      if (!isOrderly) this.fault ??= networkError(cause, inflow.doing());
       this.#stopWriting(networkError(cause, outbox.doing()));
     }
     this.#silent = opened(this.#silent);

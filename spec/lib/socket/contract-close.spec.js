@@ -1,8 +1,17 @@
 // Every order of end, close, destroy and reset, on every transport.
 
 import { PassThrough } from 'node:stream';
-import { assert, fails, sleep, suite, until } from '../../support/harness.js';
-import { FLOOD_BYTES, KIB, MIB, onEach, pattern, sameBytes } from '../../support/transports.js';
+import { assert, fails, sleep, socketPath, suite, until } from '../../support/harness.js';
+import {
+  FLOOD_BYTES,
+  KIB,
+  MIB,
+  onEach,
+  pattern,
+  sameBytes,
+  socketPair,
+  withPublicApi,
+} from '../../support/transports.js';
 
 const test = suite('socket contract: closing');
 const each = onEach(test);
@@ -184,6 +193,15 @@ each('closeReason is undefined after an orderly end, or our own destroy', async 
   b.destroy();
   await Promise.all([a.closed, b.closed]);
   assert.deepEqual([a.closeReason, b.closeReason], [undefined, undefined]);
+});
+
+test('closeReason is undefined when a local peer closes, on the public path too', async () => {
+  const path = socketPath();
+  const [a, b] = await withPublicApi(() => socketPair({ path }, { path }));
+  await a.close();
+  await b.readStream();
+  await b.close();
+  assert.equal(b.closeReason, undefined);
 });
 
 eachTcp('closeReason names a reset, though no call was waiting', async (a, b) => {
