@@ -9,7 +9,7 @@ const checkRequestNames = optionChecker<ParserOptions>('RequestParser', LIMIT_NA
 const checkResponseNames = optionChecker<ResponseParserOptions>('ResponseParser', {
   ...LIMIT_NAMES,
   lenient: true,
-  skipsEmptyLines: true,
+  likeFetch: true,
 });
 
 /** The parser's limits among `options`. A bad one throws now, and not with the first connection. */
@@ -26,7 +26,8 @@ export function parserLimits({
 export class Rules {
   readonly isRequest: boolean;
   readonly lenient: boolean;
-  readonly skipsEmptyLines: boolean;
+  /** Accepts at least the few mistakes that Node's fetch does. */
+  readonly tolerant: boolean;
   readonly maxHeadBytes: number;
   readonly maxFields: number;
   readonly maxChunkLineBytes: number;
@@ -35,7 +36,7 @@ export class Rules {
     (isRequest ? checkRequestNames : checkResponseNames)(options);
     this.isRequest = isRequest;
     this.lenient = !isRequest && options?.lenient === true;
-    this.skipsEmptyLines = isRequest || this.lenient || options?.skipsEmptyLines === true;
+    this.tolerant = this.lenient || (!isRequest && options?.likeFetch === true);
     const headBytes = (isRequest ? 64 : 256) * 1024;
     this.maxHeadBytes = countOption('maxHeadBytes', options?.maxHeadBytes, headBytes);
     this.maxFields = countOption('maxFields', options?.maxFields, 256);

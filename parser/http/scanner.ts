@@ -118,8 +118,8 @@ export class Scanner {
     switch (this.#state) {
       case START:
         // RFC 9112 §2.2: a server ignores empty lines before a request.
-        if (byte === CR && rules.skipsEmptyLines) return EMPTY_LINE_LF;
-        if (byte === LF && rules.lenient) return START;
+        if (byte === CR && (rules.isRequest || rules.tolerant)) return EMPTY_LINE_LF;
+        if (byte === LF && rules.tolerant) return START;
         if (byte === LF && rules.isRequest) rules.checkBareLf(offset);
         this.#offset = offset;
         this.#wordOffset = offset;
@@ -179,7 +179,8 @@ export class Scanner {
       case REASON:
       case VALUE:
         if (byte === CR || byte === LF) return this.#endLine(byte, offset);
-        if (byte === TAB || (rules.lenient && byte !== 0)) return state; // RFC 9110 §5.5
+        if (byte === TAB) return state; // RFC 9110 §5.5
+        if (byte !== 0 && (state === REASON ? rules.tolerant : rules.lenient)) return state;
         if (state === REASON) throw rules.unexpected('INVALID_STATUS', byte, 'the reason', offset);
         throw rules.unexpected('INVALID_FIELD_VALUE', byte, 'a field value', offset);
       case LINE_LF:

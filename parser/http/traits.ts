@@ -42,7 +42,7 @@ function readLength(value: string, earlier: number | undefined, rules: Rules, of
 }
 
 function addCodings(value: string, earlier: number, rules: Rules, offset: number): number {
-  if (value === '' && rules.lenient) return earlier;
+  if (value === '' && rules.tolerant) return earlier;
   let traits = earlier;
   for (const item of value.split(',')) {
     const coding = trimBlanks(item);
@@ -121,7 +121,8 @@ export function interpretHead({ offset, text, marks, fields }: Section, rules: R
   if (!namesProtocol || traits & HTTP_1_0) traits &= ~UPGRADE;
   const doubt = doubtAbout(traits, rules);
   if (doubt !== undefined) {
-    if (!rules.lenient) throw rules.refusal('INVALID_TRANSFER_ENCODING', doubt, framingOffset);
+    const isExcused = traits & HAS_LENGTH ? rules.lenient : rules.tolerant;
+    if (!isExcused) throw rules.refusal('INVALID_TRANSFER_ENCODING', doubt, framingOffset);
     contentLength = undefined;
     traits |= CLOSE;
   }

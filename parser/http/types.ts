@@ -73,6 +73,6 @@ export interface ParserOptions {
 export interface ResponseParserOptions extends ParserOptions {
   /** Accepts the mistakes of real servers, such as bare LF and folded lines. Off by default. */
   lenient?: boolean;
-  /** @internal Skips empty lines before a head though strict, as Node's fetch does. */
-  skipsEmptyLines?: boolean;
+  /** @internal Accepts only those of the mistakes that Node's fetch accepts. */
+  likeFetch?: boolean;
 }

@@ -241,13 +241,28 @@ test('an async onBody keeps its bytes, though the input is used again', async ()
   assert.deepEqual(seen, ['ab', 'c', 'd']);
 });
 
-test('a strict parser can be told to skip empty lines before a response', () => {
-  const input = bytes('\r\n\r\nHTTP/1.1 204 No Content\r\n\r\n');
-  const statuses = [];
-  const onHead = ({ status }) => statuses.push(status);
-  new ResponseParser({ onHead }, { skipsEmptyLines: true }).feed(input);
-  assert.throws(() => new ResponseParser({ onHead }).feed(input), { code: 'INVALID_VERSION' });
-  assert.deepEqual(statuses, [204]);
+test("for fetch, only the mistakes that Node's fetch accepts are accepted", () => {
+  const accepts = (head, options) => {
+    try {
+      return new ResponseParser({ onHead() {} }, options).feed(bytes(`${head}\r\n\r\n`)) > 0;
+    } catch {
+      return false;
+    }
+  };
+  for (const [head, isAccepted] of [
+    ['\r\n\nHTTP/1.1 200 OK', true],
+    ['HTTP/1.1 200 O\x01K', true],
+    ['HTTP/1.1 200 OK\r\nTransfer-Encoding:', true],
+    ['HTTP/1.0 200 OK\r\nTransfer-Encoding: chunked', true],
+    ['HTTP/1.0 200 OK\r\nTransfer-Encoding: chunked\r\nContent-Length: 2', false],
+    ['HTTP/1.1 200 OK\r\nA: \x01', false],
+  ]) {
+    assert.deepEqual(
+      [accepts(head), accepts(head, { likeFetch: true })],
+      [false, isAccepted],
+      head,
+    );
+  }
 });
 
 test.run();
