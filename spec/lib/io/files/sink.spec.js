@@ -4,7 +4,7 @@ import fs from 'node:fs';
 import { join } from 'node:path';
 import { FileSink } from '../../../../dist/bundle/internals.js';
 import { limited, linux } from '../../../support/faults.js';
-import { assert, defer, fails, suite, tempDir } from '../../../support/harness.js';
+import { assert, defer, fails, posix, suite, tempDir } from '../../../support/harness.js';
 import { MIB, pattern, sameBytes } from '../../../support/transports.js';
 
 const test = suite('FileSink');
@@ -107,7 +107,7 @@ test('all is synced before the rename; a disk that fails then leaves the old fil
   assert.equal(text(file), 'new');
 });
 
-test('a file that is a mount point is overwritten', async () => {
+test('a file that is a mount point is overwritten', { needs: [posix] }, async () => {
   const { folder, file } = folderWithFile();
   breakMethod(fs.promises, 'rename', 'EBUSY');
   await replace(file, 'n');
