@@ -15,7 +15,10 @@ const NEEDS = [
     missing: /^needs Linux/,
     why: 'Windows has no /proc, and no limits of the kind that prlimit sets',
   },
-  { missing: /^needs POSIX/, why: 'Windows has no signals, file modes, FIFOs, socket files or sh' },
+  {
+    missing: /^needs POSIX/,
+    why: 'Windows has no signals, file modes, FIFOs, socket files, sh, or links and names like those of POSIX',
+  },
   { missing: /apt-get install/, why: "the peer is one of Debian's programs, not of Windows" },
 ];
 
@@ -58,18 +61,12 @@ const WINDOWS_LACKS = [
     forms: [/files are private/],
     sink: [/^replacing keeps the permissions/],
   },
-  {
-    why: 'a name cannot hold <, > or :',
-    'serve-files': [/^a listing shows only what can be fetched/],
-  },
 ];
 
 const WINE_FAULTS = [
   {
     why: 'Wine says that it made a link, and makes none',
-    'serve-files': [/^it never leaves its root/, /^the root may be a link/],
     sink: [/^a link is written through/, /^a folder, a loop/],
-    uploads: [/^nothing is written outside the root/, /^a POST stores files under/],
   },
   {
     why: 'Wine may report a reset as an orderly end',
