@@ -5,7 +5,10 @@ import { Readable } from 'node:stream';
 import { types } from 'node:util';
 import { isBytes } from '../../parser/values.js';
 import type { RequestState, Undici } from '../http/web/undici.js';
+import { Timer } from '../io/loop/clock.js';
 import { ignore } from '../io/loop/wait.js';
+
+const FIRST_BYTES_MS = 200;
 
 export interface Content {
   /** Its own, so that the caller may change what it gave. */
@@ -20,7 +23,7 @@ export interface Content {
 /** A stream, which can be sent once. */
 export class Upload {
   #reader!: ReadableStreamDefaultReader;
-  #first: unknown;
+  #first: Promise<unknown> | undefined;
 
   constructor(private readonly open: () => ReadableStream) {}
 
@@ -28,34 +31,40 @@ export class Upload {
     this.#reader = this.open().getReader();
   }
 
-  /** Waits for the first bytes, as Node does before it sends a head. False if there are none. */
-  async begin(): Promise<boolean> {
-    for (;;) {
-      const { done, value } = await this.#reader.read();
-      this.#first = value;
-      if (done || Buffer.byteLength(value) > 0) return !done;
-    }
+  /**
+   * Waits for the first bytes, as Node does before it sends a head, and is false if there are none.
+   * It gives up soon, or a server that is down would go unnoticed.
+   */
+  begin(): Promise<boolean> {
+    const first = this.#next();
+    this.#first = first;
+    return new Promise((resolve, reject) => {
+      const timer = new Timer({ onTimeout: () => resolve(true) });
+      timer.start(FIRST_BYTES_MS);
+      first.then((bytes) => resolve(bytes !== undefined), reject).finally(() => timer.stop());
+    });
   }
 
   /** `onError` hears what the stream fails with, before anything is made of that. */
   async *chunks(onError: (error: unknown) => void): AsyncGenerator<Uint8Array, void> {
     try {
-      let step = { done: this.#first === undefined, value: this.#first };
-      this.#first = undefined;
-      for (; !step.done; step = (await this.#reader.read()) as typeof step) {
-        // Node's own error for what is not bytes or text.
-        Buffer.byteLength(step.value as string);
-        yield step.value as Uint8Array;
+      for (let bytes = await this.#first; bytes !== undefined; bytes = await this.#next()) {
+        yield bytes as Uint8Array;
       }
-      this.#reader.releaseLock();
     } catch (error) {
       onError(error);
       throw error;
     }
   }
 
-  cancel(reason: unknown): void {
-    this.#reader.cancel(reason).catch(ignore);
+  /** Undefined at the end. */
+  async #next(): Promise<unknown> {
+    for (;;) {
+      const { done, value } = await this.#reader.read();
+      if (done) return this.#reader.releaseLock();
+      // It throws Node's own error for what is not bytes or text.
+      if (Buffer.byteLength(value) > 0) return value;
+    }
   }
 }
 
@@ -109,8 +118,10 @@ export function contentOfRequest(
   const claim = (): void => void stream.cancel().catch(ignore);
   if (typeof source === 'string')
     return { source, type: undefined, length: Buffer.byteLength(source), claim };
-  if (isBytes(source))
+  // Up to Node 22, the bytes are gone from here once a copy of the Request has read them.
+  if (isBytes(source) && source.length === body.length) {
     return { source: Buffer.from(source), type: undefined, length: source.length, claim };
+  }
   return source instanceof Blob
     ? { source, type: undefined, length: source.size, claim }
     : undefined;

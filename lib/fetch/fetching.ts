@@ -11,7 +11,7 @@ import { Exchange } from '../client/connections/exchange.js';
 import { isRedirect } from '../client/policies/redirects.js';
 import { Skipping } from '../client/response/skipping.js';
 import { describe, type Head, Payload } from '../http/web/fetched-response.js';
-import { Incoming, type Supply } from '../http/web/incoming.js';
+import { Incoming, reasonOf, type Supply } from '../http/web/incoming.js';
 import { soon } from '../io/loop/loop.js';
 import { ignore, unwatchSignal, watchSignal } from '../io/loop/wait.js';
 import type { Socket } from '../socket/socket.js';
@@ -61,6 +61,7 @@ class SingleExchange extends Exchange {
 }
 
 export class Fetching implements BodySink, Supply {
+  signal: AbortSignal | undefined;
   readonly #plan: Plan;
   readonly #call: Call;
   /** Let go of once it is used, or a Response that the caller drops could not be collected. */
@@ -86,14 +87,11 @@ export class Fetching implements BodySink, Supply {
     tell: (reason: string) => void,
   ) {
     this.#plan = plan;
+    this.signal = plan.signal;
     this.#resolve = resolve;
     this.#tell = tell;
     const onFailure = (error: WireError): void => this.#onFailure(error);
     this.#call = new Call(calls, SETTINGS, plan.place.origin, undefined, false, onFailure);
-  }
-
-  get signal(): AbortSignal | undefined {
-    return this.#plan.signal;
   }
 
   #begin(): void {
@@ -225,11 +223,7 @@ export class Fetching implements BodySink, Supply {
   }
 
   onAbort(): void {
-    const { signal, content } = this.#plan;
-    this.#finish(false);
-    if (content?.source instanceof Upload) content.source.cancel(signal?.reason);
-    if (this.#incoming) this.#incoming.onAbort();
-    else this.#reject(signal?.reason);
+    this.#failWith(reasonOf(this.#plan.signal as AbortSignal));
   }
 
   #onUploadError(error: unknown): void {
@@ -276,7 +270,7 @@ export class Fetching implements BodySink, Supply {
     return NOWHERE;
   }
 
-  #failWith(error: Error): void {
+  #failWith(error: unknown): void {
     if (this.#isOver) return;
     this.#finish(false);
     if (this.#incoming) this.#incoming.fail(error);

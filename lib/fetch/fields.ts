@@ -81,7 +81,7 @@ export function givenFields(undici: Undici, headers: unknown): readonly Field[] 
   if (kind === Object.prototype || kind === null) {
     const record = headers as Record<string, unknown>;
     if (Object.getOwnPropertySymbols(record).length > 0) return undefined;
-    for (const name of Object.keys(record)) {
+    for (const name of Object.getOwnPropertyNames(record)) {
       if (!accept(fields, name, record[name])) return undefined;
     }
     return fields;

@@ -46,20 +46,25 @@ export function poolFor(undici: Undici, origin: Origin): Pool {
   const { href } = origin;
   const known = pools.get(href);
   if (known) return known;
-  network ??= networkOf({
+  network ??= networkFor(undici);
+  const pool = new Pool(new NodeRoute(undici, origin, network), () => {
+    if (pools.get(href) === pool) pools.delete(href);
+  });
+  pools.set(href, pool);
+  return pool;
+}
+
+function networkFor({ major }: Undici): Network {
+  const usual = networkOf({
     // Up to Node 22, its parser takes folded lines and blanks in names.
-    strict: undici.major > 6,
+    strict: major > 6,
     keepAliveMs: KEEP_ALIVE_MS,
     maxConnections: Infinity,
     maxInterimResponses: Infinity,
     maxFields: Infinity,
     maxHeadBytes: process.getBuiltinModule('node:http').maxHeaderSize + HEAD_SLACK_BYTES,
   });
-  const pool = new Pool(new NodeRoute(undici, origin, network), () => {
-    if (pools.get(href) === pool) pools.delete(href);
-  });
-  pools.set(href, pool);
-  return pool;
+  return { ...usual, parser: { ...usual.parser, likeFetch: true } };
 }
 
 class NodeRoute extends Route {

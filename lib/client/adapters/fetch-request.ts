@@ -21,7 +21,7 @@ export interface Asked {
 }
 
 /** Where only its stream can be had, a body of a fixed size up to this is read first. */
-const GATHER_BYTES = 16 * 1024 * 1024;
+const GATHER_BYTES = 64 * 1024 * 1024;
 const PLAIN_OPTIONS = new Set(['method', 'headers', 'body', 'signal']);
 const PLAIN_METHOD = /^(?:GET|HEAD|POST|PUT|PATCH|DELETE)$/;
 const NO_INIT: RequestInit = {};
@@ -40,13 +40,19 @@ export function askedOf(
   const undici = findKit();
   const isKnown = typeof undici !== 'string' && request instanceof undici.Request;
   const hasDispatcher = init?.dispatcher || (isKnown && undici.getRequestDispatcher(request));
-  const source = isKnown ? undici.getRequestState(request).body?.source : undefined;
+  const kept = isKnown ? undici.getRequestState(request).body : undefined;
+  // A length that was copied from another request describes no body here.
+  const headers = [...request.headers].filter(
+    ([name]) => request.body || name !== 'content-length',
+  );
+  if ((kept?.length ?? 0) > GATHER_BYTES && !request.headers.has('content-length')) {
+    headers.push(['content-length', `${kept?.length}`]);
+  }
   return {
     url,
     method,
-    // A length that was copied from another request describes no body here.
-    headers: [...request.headers].filter(([name]) => request.body || name !== 'content-length'),
-    body: request.body ? bodyOf(request, source ?? init?.body) : undefined,
+    headers,
+    body: request.body ? bodyOf(request, kept ? kept.source : init?.body) : undefined,
     redirect,
     cache,
     signal,
@@ -90,12 +96,13 @@ function plainlyAsked(input: unknown, init: RequestInit, baseUrl?: string): Aske
 function bodyOf(request: Request, source: unknown): Asked['body'] {
   if (typeof source === 'string' || source instanceof Blob) return () => source;
   const bytes = bytesOf(source as Uint8Array);
-  if (!isBytes(bytes)) return () => gathered(request, source instanceof FormData);
+  // Up to Node 22, the bytes are gone from here once a copy of the Request has read them.
+  if (!isBytes(bytes) || bytes.length === 0) return () => gathered(request);
   const copy = Buffer.from(bytes);
   return () => copy;
 }
 
-async function gathered(request: Request, isWanted: boolean): Promise<RequestBody> {
+async function gathered(request: Request): Promise<RequestBody> {
   let fixed: Request;
   try {
     // The one public way to ask whether a body is the caller's own stream: then this mode is refused.
@@ -109,7 +116,7 @@ async function gathered(request: Request, isWanted: boolean): Promise<RequestBod
   for await (const chunk of stream.values({ preventCancel: true })) {
     start.push(chunk);
     length += chunk.length;
-    if (length > GATHER_BYTES && !isWanted) return joined(start, stream);
+    if (length > GATHER_BYTES) return joined(start, stream);
   }
   return Buffer.concat(start);
 }

@@ -105,7 +105,7 @@ function responseOf(answer: Answer, redirected: boolean, method: string, body: I
 /** Passes a body on, and times the reads that wait for it. */
 class Receiving implements BodySink, Supply {
   readonly incoming = new Incoming(this);
-  readonly signal: AbortSignal | undefined;
+  signal: AbortSignal | undefined;
   readonly #timer = new Timer(this);
   readonly #limit: number;
   #length = 0;

@@ -51,14 +51,8 @@ export class Payload {
 
   /** For a body that is not `isUsed`. */
   read<T>(convert: (bytes: Buffer) => T): Promise<T> {
-    const { incoming } = this;
     this.#isTaken = true;
-    if (!incoming.isWhole) return incoming.gather().then(convert);
-    try {
-      return Promise.resolve(convert(incoming.whole()));
-    } catch (error) {
-      return Promise.reject(error);
-    }
+    return this.incoming.readAll(convert);
   }
 }
 

@@ -10,8 +10,8 @@ const EMPTY = Buffer.alloc(0);
 
 /** Where the body comes from. */
 export interface Supply {
-  /** It can call the body off until all of it has been read. */
-  readonly signal: AbortSignal | undefined;
+  /** It can call the body off. It is cleared once the body, or a copy, has been read to its end. */
+  signal: AbortSignal | undefined;
   setFlowing(flowing: boolean): void;
   /** Says, again after every chunk, whether a read is waiting for bytes. */
   setWaiting?(isWaiting: boolean): void;
@@ -28,6 +28,11 @@ interface Read {
 /** Frees the connection of a body that is dropped unread. */
 const dropped = new FinalizationRegistry<Incoming>((incoming) => incoming.cancel());
 
+/** An abort event may also be dispatched by hand. */
+export function reasonOf(signal: AbortSignal): unknown {
+  return signal.aborted ? signal.reason : AbortSignal.abort().reason;
+}
+
 export class Incoming {
   readonly #supply: Supply;
   #chunks: Buffer[] = [];
@@ -36,6 +41,7 @@ export class Incoming {
   #failure: unknown;
   #read: Read | undefined;
   #wantsAll = false;
+  #watched: AbortSignal | undefined;
   /** Weak, so that a stream which nobody holds can be collected. */
   #stream:
     | WeakRef<{ stream: ReadableStream; controller: ReadableByteStreamController }>
@@ -97,22 +103,35 @@ export class Incoming {
   }
 
   onAbort(): void {
-    this.fail(this.#supply.signal?.reason);
+    const { signal } = this.#supply;
+    if (signal) this.fail(reasonOf(signal));
+    else this.#unwatch();
   }
 
-  /** Takes all of a body that `isWhole`. */
-  whole(): Buffer {
+  /** All of it, once it has arrived, as `convert` makes it. */
+  readAll<T>(convert: (bytes: Buffer) => T): Promise<T> {
+    this.#wantsAll = true;
+    const { signal } = this.#supply;
+    if (signal === undefined && this.#state === 'ended') {
+      try {
+        return Promise.resolve(convert(this.#take()));
+      } catch (error) {
+        return Promise.reject(error);
+      }
+    }
+    return this.#next().then((bytes) => {
+      this.#supply.signal?.throwIfAborted();
+      this.#supply.signal = undefined;
+      return convert(bytes);
+    });
+  }
+
+  #take(): Buffer {
     const chunks = this.#chunks;
     const length = this.#length;
     this.#length = 0;
     if (length === 0) return EMPTY;
     return chunks.length === 1 ? (chunks.pop() as Buffer) : Buffer.concat(chunks.splice(0));
-  }
-
-  /** All of it, once it has arrived. */
-  gather(): Promise<Buffer> {
-    this.#wantsAll = true;
-    return this.#next();
   }
 
   /** A copy of a body that `isWhole`. */
@@ -146,6 +165,7 @@ export class Incoming {
     } else if (signal?.aborted) {
       this.onAbort();
     } else if (signal) {
+      this.#watched = signal;
       watchSignal(signal, this);
       dropped.register(holder, this);
     }
@@ -160,6 +180,7 @@ export class Incoming {
       controller.enqueue(isOwn ? bytes : new Uint8Array(bytes));
       return;
     }
+    this.#supply.signal = undefined;
     this.#unwatch();
     controller.close();
     controller.byobRequest?.respond(0);
@@ -188,7 +209,7 @@ export class Incoming {
 
   #resolve(read: Read): void {
     try {
-      read.resolve(this.whole());
+      read.resolve(this.#take());
     } catch (error) {
       // More than a Buffer can hold.
       read.reject(error);
@@ -201,7 +222,6 @@ export class Incoming {
   }
 
   #unwatch(): void {
-    const { signal } = this.#supply;
-    if (signal && this.#stream) unwatchSignal(signal, this);
+    if (this.#watched) unwatchSignal(this.#watched, this);
   }
 }

@@ -18,7 +18,7 @@ export interface RequestState extends Omit<RequestInit, 'body' | 'referrer'> {
   referrer: string | URL;
   cache: string;
   headersList: HeadersList;
-  body: { stream: ReadableStream; source: unknown } | null;
+  body: { stream: ReadableStream; source: unknown; length: number | null } | null;
 }
 
 type ErrorClass = new (message?: string, detail?: unknown) => Error;

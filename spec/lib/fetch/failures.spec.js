@@ -83,8 +83,12 @@ test('an abort after the head, however the body is read', async () => {
   ];
   await allAlike([
     ...steps.flatMap((step) => [row(OPEN, step), row(OPEN, step, new RangeError('mine'))]),
-    ...steps.slice(1, -1).flatMap((step) => [row(OK, step), row(OK, step, new RangeError('mine'))]),
+    ...steps.slice(0, -1).flatMap((step) => [row(OK, step), row(OK, step, new RangeError('mine'))]),
     row(OK, async (response, abort) => [await response.text(), abort()]),
+    row(OK, async (response, abort) => {
+      const copy = response.clone();
+      return [await response.text(), abort(), await copy.text()];
+    }),
   ]);
 });
 

@@ -3,7 +3,7 @@
 import { Readable } from 'node:stream';
 import { inspect } from 'node:util';
 import fc from 'fast-check';
-import { assert, suite } from '../../support/harness.js';
+import { assert, sleep, suite } from '../../support/harness.js';
 import { reply } from '../../support/scripted-server.js';
 import { alike, allAlike, outcome, undiciMajor } from './support.js';
 
@@ -111,6 +111,7 @@ test('fields', async () => {
     { Connection: 'keep-alive' },
     { 'Content-Length': '0' },
     { a: '1', A: '2', Cookie: 'a=1', cookie: 'b=2', 'Set-Cookie': 'a', 'set-cookie': 'b' },
+    Object.defineProperty({}, 'hidden', { value: 'a' }),
     { constructor: 'a', toString: 'b' },
     Object.entries({ Z: '1', a: '2', z: '3' }),
     new Headers({ Z: '1', a: '2', z: '3', 'Set-Cookie': 'a', 'set-cookie': 'b' }),
@@ -138,6 +139,15 @@ test('bodies, also inside a Request, which is then used', async () => {
 test('options override a Request, and what is given is copied at once', async () => {
   const post = (url) =>
     new Request(url, { method: 'POST', body: 'a', headers: { B: '1', a: '2' } });
+  const ofBytes = (url) => new Request(url, { method: 'POST', body: bytes('ab') });
+  const copied = [
+    (fetch, url) => sleep(5, new Request(ofBytes(url))).then(fetch),
+    async (fetch, url) => {
+      const request = ofBytes(url);
+      await request.clone().text();
+      return fetch(request);
+    },
+  ];
   const changing = (fetch, url) => {
     const init = { method: 'PUT', body: bytes('abc'), headers: new Headers({ a: '1' }) };
     const fetched = fetch(url, init);
@@ -154,6 +164,7 @@ test('options override a Request, and what is given is copied at once', async ()
     [OK, (fetch, url) => fetch(new Request(post(url)))],
     [OK, (fetch, url) => fetch(new Request(url, { cache: 'no-store' }))],
     [OK, changing],
+    ...copied.map((work) => [OK, work, { by: undiciMajor > 6 ? 'us' : 'node' }]),
   ]);
 });
 

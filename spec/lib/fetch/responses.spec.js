@@ -106,6 +106,9 @@ test('framing, whole and cut short', async () => {
 test('responses that break the protocol', async () => {
   await wires([
     'junk\r\n\r\n',
+    'HTTP/1.0 200 OK\r\nTransfer-Encoding: chunked\r\n\r\n1\r\na\r\n0\r\n\r\n',
+    'HTTP/1.1 200 O\x7fK\r\n\r\na',
+    `\r\n${reply(200, 'a')}`,
     `${HEAD}Content-Length: x\r\n\r\n`,
     `${CHUNKED}x\r\n`,
     `${CHUNKED}1\r\nabc\r\n`,

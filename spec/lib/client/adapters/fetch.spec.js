@@ -78,6 +78,21 @@ test('a 20 MB body is sent with its length, and again after a 307', async () => 
   );
 });
 
+test('bytes in a Request whose copy was read, and a form too large to gather, keep their length', async () => {
+  const { server, client } = await pair();
+  const request = new Request(server.url, { method: 'PUT', body: Buffer.from('ab') });
+  await request.clone().text();
+  await client.fetch(request);
+  const body = new FormData();
+  body.append('file', new Blob(Array(65).fill(new Blob([Buffer.alloc(2 ** 20)]))));
+  await client.fetch('/', { method: 'PUT', body });
+  const [small, large] = server.requests;
+  assert.deepEqual(
+    [`${small.body}`, large.headers['content-length']],
+    ['ab', `${large.body.length}`],
+  );
+});
+
 test('bodies stream both ways', async () => {
   const { server, client } = await pair(OPEN, { early: true });
   const { readable, writable } = new TransformStream();
