@@ -26,7 +26,7 @@ import { checkHead, checkTrailers, faultInMethod } from './checks.js';
 import type { MessageClasses } from './classes.js';
 import { Deadline, duration, type Schedule } from './deadline.js';
 import { type ClientError, guarded, parseError, requestTimeoutError, rethrow } from './errors.js';
-import { Exchange, emitClose } from './exchange.js';
+import { contextFrom, Exchange, emitClose } from './exchange.js';
 import { FEED, type Feed, type Protocol } from './feed.js';
 import {
   IS_NODE_26,
@@ -141,29 +141,17 @@ export class Connection implements Handlers<RequestHead>, Protocol {
   }
 
   onBytes(view: Buffer): number {
-    const parser = this.#parser;
     let at = 0;
     // A message at a time, so that it is known where a bad head began.
     while (this.#input === 'parsed' && at < view.length) {
-      if (this.#isBacklogged) return at;
-      const rest = at === 0 ? view : view.subarray(at);
-      if (this.#incoming === undefined) this.#opening ??= '';
-      try {
-        parser.resume();
-        const taken = parser.feed(rest);
-        if (this.#opening !== undefined) this.#keepOpening(rest);
-        at += taken;
-      } catch (error) {
-        guarded(() => this.#onBadBytes(error as WireError, view, at));
-        return view.length;
-      }
-      if (this.#upgrade) guarded(() => this.#handOver(ownCopy(view.subarray(at))));
+      if (this.#isBacklogged) break;
+      const context = this.#incoming?.context ?? contextFrom(this.#feed.context);
+      at = context.runInAsyncScope(this.#parse, this, view, at);
     }
+    if (this.#input !== 'parsed') return view.length;
     this.#parsedBytes += at;
-    if (this.#input === 'parsed' && !parser.idle) {
-      this.#deadline.awaitRequest(this.#incoming ? 'body' : 'head');
-    }
-    return view.length;
+    if (!this.#parser.idle) this.#deadline.awaitRequest(this.#incoming ? 'body' : 'head');
+    return at;
   }
 
   onHead(head: RequestHead): void {
@@ -183,9 +171,8 @@ export class Connection implements Handlers<RequestHead>, Protocol {
   onBody(view: Buffer): void {
     const exchange = this.#incoming;
     if (!exchange || exchange.isUnwanted) return;
-    const { request } = exchange;
     try {
-      if (!exchange.runInAsyncScope(request.push, request, ownCopy(view))) this.#socket.pause();
+      if (!exchange.request.push(ownCopy(view))) this.#socket.pause();
     } catch (thrown) {
       rethrow(thrown);
     }
@@ -198,9 +185,7 @@ export class Connection implements Handlers<RequestHead>, Protocol {
     this.#incoming = undefined;
     this.#deadline.clear();
     try {
-      if (exchange && !exchange.request.complete) {
-        exchange.runInAsyncScope(endRequest, undefined, exchange.request, trailers);
-      }
+      if (exchange) endRequest(exchange.request, trailers);
     } catch (thrown) {
       rethrow(thrown);
     }
@@ -220,7 +205,7 @@ export class Connection implements Handlers<RequestHead>, Protocol {
 
   onRoom(): void {
     const first = this.#unanswered[0];
-    first?.runInAsyncScope(first.drain, first);
+    first?.context.runInAsyncScope(first.drain, first);
     this.#feed.readOn();
   }
 
@@ -252,6 +237,23 @@ export class Connection implements Handlers<RequestHead>, Protocol {
     if (length < MAX_PIPELINED) return response.writableLength >= response.writableHighWaterMark;
     // Node stops only for replies that wait, so handlers there may wait for later requests.
     return !this.#host.isExact || response.writableLength > 0;
+  }
+
+  /** Parses from `at` to the end of a message or of `view`, and gives where that is. */
+  #parse(view: Buffer, at: number): number {
+    const rest = at === 0 ? view : view.subarray(at);
+    let end: number;
+    if (this.#incoming === undefined) this.#opening ??= '';
+    try {
+      this.#parser.resume();
+      end = at + this.#parser.feed(rest);
+      if (this.#opening !== undefined) this.#keepOpening(rest);
+    } catch (error) {
+      guarded(() => this.#onBadBytes(error as WireError, view, at));
+      return view.length;
+    }
+    if (this.#upgrade) this.#handOver(view.subarray(end));
+    return end;
   }
 
   /** Node knows its methods, so it need not wait for the end of a line that begins with none. */
@@ -311,13 +313,12 @@ export class Connection implements Handlers<RequestHead>, Protocol {
     // RFC 9112 §3.2. Node lets an upgrade go without.
     const lacksHost = head.hostCount === 0 && head.version === '1.1' && server.requireHostHeader;
     const exchange = new Exchange(request, this.#socket, classes, head.keepAlive);
-    const status = refusal ?? (lacksHost ? 400 : undefined);
     this.#incoming = exchange;
-    exchange.runInAsyncScope(this.#run, this, exchange, head, status);
+    this.#run(exchange, head, refusal ?? (lacksHost ? 400 : undefined));
   }
 
   #run(exchange: Exchange, head: RequestHead, refusal: number | undefined): void {
-    const { request, response } = exchange;
+    const { response } = exchange;
     const hasBodyFields = head.chunked || head.contentLength !== undefined;
     exchange.announce(this.#host.skipsEmptyBodies && !hasBodyFields);
     // Once for all of the connection's responses, where Node adds and removes one for each.
@@ -333,8 +334,6 @@ export class Connection implements Handlers<RequestHead>, Protocol {
     const most = this.#server.maxRequestsPerSocket;
     const isCounted = typeof most === 'number' && most > 0 && head.version === '1.1';
     exchange.dispatch(head, isCounted ? most - ++this.#counted : Infinity);
-    // Saves entering this context again.
-    if (!hasBodyFields) endRequest(request, NO_FIELDS);
   }
 
   /** All that follows the head belongs to the new protocol, starting with `rest`. */
@@ -348,7 +347,7 @@ export class Connection implements Handlers<RequestHead>, Protocol {
     (socket as { readableFlowing: boolean | null }).readableFlowing = null;
     if (event === 'connect') fitForTls(socket);
     if (this.#server.listenerCount(event) === 0) socket.destroy();
-    else this.#server.emit(event, request, socket, rest);
+    else guarded(() => this.#server.emit(event, request, socket, ownCopy(rest)));
   }
 
   #onFinish(exchange: Exchange): void {
@@ -359,7 +358,7 @@ export class Connection implements Handlers<RequestHead>, Protocol {
     else owed.shift();
     exchange.retire();
     if (exchange.response._last) socket.destroySoon();
-    else if (owed.length > 0) owed[0].runInAsyncScope(owed[0].takeSocket, owed[0]);
+    else if (owed.length > 0) owed[0].context.runInAsyncScope(owed[0].takeSocket, owed[0]);
     else if (this.#input !== 'passed on') this.#keepAlive();
     if (this.#incoming === exchange && exchange.isUnwanted && !socket.destroyed) {
       if (!this.#host.isExact) this.#deadline.awaitDrain('skipped body');
@@ -427,7 +426,7 @@ export class Connection implements Handlers<RequestHead>, Protocol {
     // Its reader would wait for ever, as it does on Node.
     const isOrphan = incoming && !incoming.isUnwanted && !cut.includes(incoming);
     if (isOrphan && !this.#host.isExact) cut.push(incoming);
-    for (const exchange of cut) exchange.runInAsyncScope(exchange.abort, exchange);
+    for (const exchange of cut) exchange.context.runInAsyncScope(exchange.abort, exchange);
   }
 
   #stopParsing(input: Input): void {

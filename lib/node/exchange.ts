@@ -1,15 +1,18 @@
 // One request and its response, as Node's own objects, and which of the server's events gets them.
 
+import { executionAsyncResource } from 'node:async_hooks';
 import { channel } from 'node:diagnostics_channel';
 import type { Socket as NetSocket } from 'node:net';
 import type { RequestHead } from '../../parser/http/types.js';
 import { Context } from '../io/loop/context.js';
 import type { MessageClasses } from './classes.js';
 import { abortedError } from './errors.js';
+import { FEED } from './feed.js';
 import {
   ASSIGN_SOCKET,
   DETACH_SIGNAL,
   DETACH_SOCKET,
+  KEEPS_STORES_APART,
   NEED_DRAIN,
   nextTick,
   type Request,
@@ -25,8 +28,16 @@ const FRAMED = /\r\n(content-length|transfer-encoding):/i;
 /** RFC 9110 §10.1.1. Node finds it anywhere in a list. */
 const CONTINUE = /\b100-continue\b/i;
 
-/** It is also the context in which its events run, so that no other request's is seen. */
-export class Exchange extends Context {
+const copy = (): Context => new Context();
+
+/** The context for a message on `connection`, in which no other request's store is seen. */
+export function contextFrom(connection: Context): Context {
+  return KEEPS_STORES_APART ? connection : connection.runInAsyncScope(copy);
+}
+
+export class Exchange {
+  /** The one that it was made in. */
+  readonly context: Context;
   readonly request: Request;
   readonly response: Response;
   readonly #socket: NodeSocket;
@@ -34,7 +45,6 @@ export class Exchange extends Context {
   #isDirect = false;
 
   constructor(request: Request, socket: NodeSocket, classes: MessageClasses, keepAlive: boolean) {
-    super();
     const { server, writableHighWaterMark: highWaterMark } = socket;
     const { rejectNonStandardBodyWrites } = server;
     const response = new classes.ServerResponse(request, {
@@ -45,6 +55,9 @@ export class Exchange extends Context {
     response._maxRequestsPerSocket = server.maxRequestsPerSocket;
     response.shouldKeepAlive = keepAlive;
     response[UNIQUE_HEADERS] = server[UNIQUE_HEADERS];
+    this.context = KEEPS_STORES_APART
+      ? socket[FEED].context
+      : (executionAsyncResource() as Context);
     this.request = request;
     this.response = response;
     this.#socket = socket;

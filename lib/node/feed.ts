@@ -91,7 +91,7 @@ export class Feed {
     const feed = this[FEED];
     const bytes = typeof chunk === 'string' ? Buffer.from(chunk) : chunk;
     if (feed.#rest) feed.#rest = Buffer.concat([feed.#rest, bytes]);
-    else feed.context.runInAsyncScope(feed.#offer, feed, bytes);
+    else feed.#offer(bytes);
   };
 
   #offer(bytes: Buffer): void {
@@ -106,8 +106,9 @@ export class Feed {
     if (this.#stream.destroyed) return;
     if (this.#rest) this.#offer(this.#rest);
     if (this.#rest || this.inner.link.inflow.busy) return;
-    this.inner
-      .consume((view) => this.#take(view))
+    // With no context for the sink: the protocol enters one for each message.
+    this.inner.link.inflow
+      .consume((view) => this.#take(view), Infinity)
       .then(
         () => this.#onStopped(),
         (error) => this.#stream.destroy(systemError(error)),
@@ -125,7 +126,7 @@ export class Feed {
     } else if (!this.#isFull) {
       taken = view.length;
       guarded(() => {
-        this.#isFull = !stream.push(ownCopy(view));
+        this.#isFull = !this.context.runInAsyncScope(stream.push, stream, ownCopy(view));
       });
     }
     if (taken < view.length) this.#isReading = false;

@@ -1,5 +1,6 @@
 // The members of Node's HTTP classes that its own server uses, and that it does not document.
 
+import { AsyncLocalStorage } from 'node:async_hooks';
 import http from 'node:http';
 import type { BlockList, Socket } from 'node:net';
 import { type Duplex, Readable, Writable } from 'node:stream';
@@ -69,6 +70,11 @@ export const IS_NODE: boolean = !process.versions.bun && !process.versions.deno;
 
 /** From then on, `close` ends a connection that has sent nothing, and a cut write is an error. */
 export const IS_NODE_26: boolean = Number.parseInt(process.versions.node, 10) >= 26;
+
+/** Whether `enterWith` leaves the async resource that it runs in as it was. */
+export const KEEPS_STORES_APART: boolean =
+  Number.parseInt(process.versions.node, 10) >= 24 &&
+  !('_propagate' in AsyncLocalStorage.prototype);
 
 /** The listener that gives a connection to Node's parser. */
 export const nodeListener: (this: Server, stream: Duplex) => void = Reflect.get(

@@ -1,5 +1,5 @@
-// A direct path for the ordinary reply's fields and head, under Node's own `writeHead`, `write` and
-// `end`. Each method leaves what Node's would, and calls Node's for any other case (bench case
+// A direct path for the ordinary reply's fields and head, under Node's own `write` and `end`.
+// Each method leaves what Node's would, and calls Node's for any other case (bench case
 // `frameworks`).
 
 import http from 'node:http';
@@ -14,7 +14,13 @@ type Table = Record<string, Entry | undefined>;
 const DATE_MS = 10;
 
 const nodes = http.ServerResponse.prototype as Response;
-const { setHeader, getHeader, hasHeader, _storeHeader } = nodes;
+const { setHeader, getHeader, hasHeader, writeHead, _storeHeader } = nodes;
+
+const STATUS_LINES = Array.from({ length: 600 }, (_, status) => {
+  const message = http.STATUS_CODES[status];
+  if (status < 200 || !message || !/^[ -~]+$/.test(message)) return undefined;
+  return { message, line: ['HTTP/1.1 ', status, ' ', message, '\r\n'].join('') };
+});
 
 /** Node's table has no prototype, which makes V8 keep it as a slow dictionary. */
 function FieldTable(): void {}
@@ -117,6 +123,26 @@ const direct = {
     return (this[OUT_HEADERS] as Table | null)?.[name.lower.text] !== undefined;
   },
 
+  writeHead(this: Response, status: number, fields?: Table, more?: unknown): Response {
+    const message = this.statusMessage || http.STATUS_CODES[status];
+    const known = typeof status === 'number' ? STATUS_LINES[status] : undefined;
+    const isTable = fields === undefined || (typeof fields === 'object' && !Array.isArray(fields));
+    const isUsual = known !== undefined && known.message === message && more === undefined;
+    if (!isUsual || !isTable || this._header || this._expect_continue) {
+      // biome-ignore lint/complexity/noArguments: a rest parameter would change its `length`
+      return Reflect.apply(writeHead, this, arguments);
+    }
+    this.statusMessage = known.message;
+    this.statusCode = status;
+    if (fields && this[OUT_HEADERS]) {
+      for (const name of Object.keys(fields)) if (name) this.setHeader(name, fields[name] as never);
+    }
+    // RFC 9110 §15.3.5, §15.4.5
+    if (status === 204 || status === 304) this._hasBody = false;
+    this._storeHeader(known.line, this[OUT_HEADERS] ?? fields);
+    return this;
+  },
+
   _storeHeader(this: Response, statusLine: string, fields: unknown): void {
     declared = undefined;
     const head = isOrdinary(this) ? withFields(this, statusLine, fields) : undefined;
@@ -142,7 +168,7 @@ const direct = {
 
 /** Whether this Node keeps its fields and writes its heads as the direct path does. */
 function matchesNode(): boolean {
-  const methods = [setHeader, getHeader, hasHeader, _storeHeader];
+  const methods = [setHeader, getHeader, hasHeader, writeHead, _storeHeader];
   if (!methods.every((method) => nodesOwn(method, 'kOutHeaders'))) return false;
   const [ours, theirs] = [direct, nodes].map((owner) => {
     const response = Object.assign(blank(), { _keepAliveTimeout: 5000 });
@@ -160,6 +186,7 @@ function directPrototype(): object {
     setHeader: () => (nodes.setHeader === setHeader ? direct : nodes).setHeader,
     getHeader: () => (nodes.getHeader === getHeader ? direct : nodes).getHeader,
     hasHeader: () => (nodes.hasHeader === hasHeader ? direct : nodes).hasHeader,
+    writeHead: () => (nodes.writeHead === writeHead ? direct : nodes).writeHead,
     _storeHeader: () => (nodes._storeHeader === _storeHeader ? direct : nodes)._storeHeader,
   };
   const prototype = Object.create(nodes);
