@@ -3,8 +3,8 @@
 import http from 'node:http';
 import type { Socket } from 'node:net';
 import type { RequestHead } from '../../parser/http/types.js';
-import { soleListener } from './internals.js';
-import { DIRECT_PROTOTYPE } from './response.js';
+import { type Response, soleListener } from './internals.js';
+import { DIRECT_PROTOTYPE, prepare } from './response.js';
 
 export interface MessageClasses {
   IncomingMessage: new (socket: Socket) => object;
@@ -18,7 +18,7 @@ interface ExpressApp {
   response?: object;
 }
 
-const DirectResponse = bornWith(DIRECT_PROTOTYPE, http.ServerResponse);
+const DirectResponse = responseClass(DIRECT_PROTOTYPE);
 
 /** Returns what picks the classes for each request. */
 export function classChooser(
@@ -55,8 +55,8 @@ function expressClasses(listener: unknown): MessageClasses | undefined {
   }
   insertDirectPath(response);
   return {
-    IncomingMessage: bornWith(request, http.IncomingMessage),
-    ServerResponse: bornWith(response, http.ServerResponse),
+    IncomingMessage: requestClass(request),
+    ServerResponse: responseClass(response),
     isNodes: true,
   };
 }
@@ -69,13 +69,23 @@ function insertDirectPath(prototype: object): void {
   else insertDirectPath(parent);
 }
 
-function bornWith(prototype: object, base: unknown): new () => object {
-  // Node's classes are plain functions. A `class` of ours could not be given another prototype.
-  function Message(this: object, first: unknown, second: unknown): void {
-    (base as (first: unknown, second: unknown) => void).call(this, first, second);
+function requestClass(prototype: object): MessageClasses['IncomingMessage'] {
+  function IncomingMessage(this: object, socket: unknown): void {
+    (http.IncomingMessage as object as typeof IncomingMessage).call(this, socket);
   }
-  Message.prototype = prototype;
+  return bornWith(prototype, IncomingMessage, http.IncomingMessage);
+}
+
+function responseClass(prototype: object): MessageClasses['ServerResponse'] {
+  function ServerResponse(this: Response, request: unknown, options: unknown): void {
+    prepare(this);
+    (http.ServerResponse as object as typeof ServerResponse).call(this, request, options);
+  }
+  return bornWith(prototype, ServerResponse, http.ServerResponse);
+}
+
+/** Node's classes are plain functions. A `class` of ours could not be given another prototype. */
+function bornWith(prototype: object, make: object, base: object): new () => object {
   // V8 sizes an object by its constructor's chain. Without room, it would become a dictionary.
-  Object.setPrototypeOf(Message, base as object);
-  return Message as unknown as new () => object;
+  return Object.setPrototypeOf(Object.assign(make, { prototype }), base);
 }

@@ -42,6 +42,7 @@ export interface Response extends http.ServerResponse {
   _expect_continue: boolean;
   _keepAliveTimeout: number;
   _maxRequestsPerSocket: number | null;
+  _events: object;
   _eventsCount: number;
   _storeHeader(statusLine: string, fields: unknown): void;
   getRawHeaderNames(): string[];

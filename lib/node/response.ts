@@ -22,9 +22,14 @@ const STATUS_LINES = Array.from({ length: 600 }, (_, status) => {
   return { message, line: ['HTTP/1.1 ', status, ' ', message, '\r\n'].join('') };
 });
 
-/** Node's table has no prototype, which makes V8 keep it as a slow dictionary. */
-function FieldTable(): void {}
-FieldTable.prototype = Object.create(null);
+/** Node's tables have no prototype, which makes V8 keep them as slow dictionaries. */
+function tableClass(): new () => Table {
+  function Table(): void {}
+  Table.prototype = Object.create(null);
+  return Table as unknown as new () => Table;
+}
+const FieldTable = tableClass();
+const ListenerTable = tableClass();
 
 /** The last lines of a head as Node writes them now: Date, Connection and Keep-Alive. */
 const tail = { text: '', staleAt: 0, timeout: 0, requests: 0 as number | null };
@@ -106,7 +111,7 @@ const direct = {
   setHeader(this: Response, text: string, value: string): Response {
     const name = this._header ? undefined : fieldName(text);
     if (!name?.accepts(value)) return setHeader.call(this, text, value);
-    this[OUT_HEADERS] ??= new (FieldTable as unknown as new () => Table)();
+    this[OUT_HEADERS] ??= new FieldTable();
     (this[OUT_HEADERS] as Table)[name.lower.text] = [text, value];
     return this;
   },
@@ -190,6 +195,10 @@ function directPrototype(): object {
     _storeHeader: () => (nodes._storeHeader === _storeHeader ? direct : nodes)._storeHeader,
   };
   const prototype = Object.create(nodes);
+  // Up to Node 24, a listener that has gone leaves its name in a table that Node did not make.
+  prototype.eventNames = function eventNames(this: Response): (string | symbol)[] {
+    return nodes.eventNames.call(this).filter((name) => this.listenerCount(name) > 0);
+  };
   const open = { enumerable: true, configurable: true };
   for (const [name, get] of Object.entries(getters)) {
     function set(this: object, value: unknown): void {
@@ -202,3 +211,10 @@ function directPrototype(): object {
 
 /** What our responses inherit from. Its `constructor` is still Node's. */
 export const DIRECT_PROTOTYPE: object = matchesNode() ? directPrototype() : nodes;
+
+/** Call before Node's constructor, which keeps a table of listeners that it finds, as for streams. */
+export function prepare(response: Response): void {
+  if (DIRECT_PROTOTYPE === nodes) return;
+  response._events = new ListenerTable();
+  response._eventsCount = 0;
+}

@@ -10,7 +10,7 @@ import { Context } from '../io/loop/context.js';
 import { atTurnEnd } from '../io/loop/loop.js';
 import { ignore } from '../io/loop/wait.js';
 import { latin1Of } from '../io/read/byte-queue.js';
-import { afterReply } from '../socket/link/batch.js';
+import { afterReply, sendOverdue } from '../socket/link/batch.js';
 import type { Link } from '../socket/link/link.js';
 import { writeError } from '../socket/link/transport.js';
 import { disguised, NetFace, stopTimeout, touch } from '../socket/net-face.js';
@@ -242,7 +242,10 @@ export class NodeSocket extends NetFace {
   /** Node's write callbacks, 'finish' among them, mean that the kernel has the bytes. */
   static #confirm(socket: NodeSocket, done: Done | Done[]): void {
     // The last of several pipelined replies sends them all.
-    const isSent = socket[FEED].protocol?.hasReplyWaiting || socket.#sendNow();
+    const isFollowed = socket[FEED].protocol?.hasReplyWaiting;
+    // The whole batch, so that no system call comes between its callbacks (bench case `frameworks`).
+    if (!isFollowed) sendOverdue(-Infinity);
+    const isSent = isFollowed || socket.#sendNow();
     if (isSent && socket.#waits === 0) {
       callAll(done, null);
       return;

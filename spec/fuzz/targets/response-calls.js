@@ -72,7 +72,7 @@ export function generate(random) {
     ...Array(5).fill(() => ['setHeader', name(), value()]),
     () => ['appendHeader', name(), value()],
     () => [random.pick(['getHeader', 'hasHeader', 'removeHeader']), name()],
-    () => [random.pick(['getHeaders', 'getHeaderNames', 'getRawHeaderNames'])],
+    () => [random.pick(['getHeaders', 'getHeaderNames', 'getRawHeaderNames', 'eventNames'])],
     () => [
       'wrap',
       random.pick(WRAPPED),
@@ -133,6 +133,7 @@ async function play(res, calls, log) {
   for (const event of ['prefinish', 'finish', 'drain', 'error', 'close']) {
     res.on(event, (error) => log(event, error?.code));
   }
+  res.once('gone', () => {}).emit('gone');
   for (const [method, ...args] of calls) {
     if (method === 'tick') await new Promise(process.nextTick);
     else if (method === 'turn') await turn();
