@@ -2,7 +2,7 @@
 
 import { isToken } from '../../parser/http/tokens.js';
 import { type Field, FieldSet } from '../client/call/fields.js';
-import type { Undici } from '../http/web/undici.js';
+import type { HeadersList, Undici } from '../http/web/undici.js';
 
 const NONE: readonly Field[] = [];
 /** A value that is sent as it is. */
@@ -91,6 +91,15 @@ export function givenFields(undici: Undici, headers: unknown): readonly Field[] 
   for (const pair of pairs) {
     if (!Array.isArray(pair) || pair.length !== 2) return undefined;
     if (!accept(fields, pair[0], pair[1])) return undefined;
+  }
+  return fields;
+}
+
+/** Those of a Request, whose values Node does not trim again. */
+export function keptFields({ entriesList }: HeadersList): readonly Field[] | undefined {
+  const fields: Field[] = [];
+  for (const [name, value] of entriesList) {
+    if (value.endsWith(' ') || !accept(fields, name, value)) return undefined;
   }
   return fields;
 }

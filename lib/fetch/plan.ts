@@ -7,7 +7,7 @@ import type { Kit } from '../http/web/fetched-response.js';
 import type { RequestState } from '../http/web/undici.js';
 import { isTlsPatched } from './bystanders.js';
 import { type Content, contentOf, contentOfRequest } from './content.js';
-import { fieldValue, givenFields, withField } from './fields.js';
+import { fieldValue, givenFields, keptFields, withField } from './fields.js';
 import { isBadPort, isLeftToNode, locator } from './route.js';
 
 /** A call that is ours to make. A redirect changes it. */
@@ -114,10 +114,10 @@ function read(undici: Kit, input: unknown, init: Init): Plan | string {
   const { method: given = request?.method ?? 'GET', headers, body } = init;
   const method = METHODS.get(given);
   if (method === undefined) return 'its method is unusual';
-  let fields = givenFields(
-    undici,
-    headers === undefined ? request?.headersList.entriesList : headers,
-  );
+  let fields =
+    request && headers === undefined
+      ? keptFields(request.headersList)
+      : givenFields(undici, headers);
   if (fields === undefined) return 'its headers are unusual';
 
   let content: Content | undefined;

@@ -164,6 +164,7 @@ test('options override a Request, and what is given is copied at once', async ()
     [OK, (fetch, url) => fetch(new Request(post(url)))],
     [OK, (fetch, url) => fetch(new Request(url, { cache: 'no-store' }))],
     [OK, changing],
+    [OK, (fetch, url) => fetch(new Request(url, { headers: { a: '1', A: '' } })), { by: 'node' }],
     ...copied.map((work) => [OK, work, { by: undiciMajor > 6 ? 'us' : 'node' }]),
   ]);
 });
