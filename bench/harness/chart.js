@@ -4,12 +4,13 @@ import { times } from './print.js';
 
 const [WIDTH, TOP, STEP, GAP] = [880, 62, 20, 10];
 /** Where the rivals' names end, where a tie is, and how far each doubling goes. */
-const [NAMES, TIE, PER_DOUBLING] = [490, 590, 72];
+const [NAMES, TIE, PER_DOUBLING] = [490, 570, 56];
 
 /** @param {string} text */
 const escaped = (text) => text.replaceAll('&', '&amp;').replaceAll('<', '&lt;');
 /** @param {number} ratio */
-const x = (ratio) => Math.round(TIE + Math.log2(Math.min(Math.max(ratio, 0.42), 9)) * PER_DOUBLING);
+const x = (ratio) =>
+  Math.round(TIE + Math.log2(Math.min(Math.max(ratio, 0.42), 22)) * PER_DOUBLING);
 
 /**
  * @param {import('./compare.js').Entry} entry
@@ -43,7 +44,7 @@ export function chart(rows) {
     );
     y += rivals.length * STEP + GAP;
   }
-  const grid = [0.5, 1, 2, 4, 8].map(
+  const grid = [0.5, 1, 2, 4, 8, 16].map(
     (ratio) =>
       `<path d="M${x(ratio)} ${TOP - 8}V${y - 4}" stroke="${ratio === 1 ? '#555' : '#e5e5e5'}"/>` +
       `<text x="${x(ratio)}" y="${TOP - 13}" text-anchor="middle">${ratio}×</text>`,
