@@ -295,17 +295,31 @@ test('fake timers stop nothing', async () => {
   await gives(work, ['real', 'real']);
 });
 
-test("without Node's private parts, Node makes the call, and client.fetch still works", async () => {
-  const calls = `[await text(await load()), await new (await import('wirelathe')).HttpClient().fetch(url).then(
-    async (r) => [r.clone().url === url + '/', await r.text()])]`;
-  const breaks = [
-    "process.getBuiltinModule('inspector').Session = undefined",
-    "Object.defineProperty(process.versions, 'undici', { value: '9.0.0' })",
-    'globalThis.Headers = class extends Headers {}',
-  ];
-  for (const fault of breaks) {
-    const work = `async ({ load, text, url }) => { ${fault}; return ${calls}; }`;
-    await gives(work, ['real', [true, 'real']], /private parts/);
+test("without Node's private parts, Node makes the call, and client.fetch and fromFetch work", async () => {
+  const calls = async ({ load, text, url }) => {
+    const { HttpClient, fromFetch, serve } = await import('wirelathe');
+    const client = new HttpClient();
+    const server = await serve(
+      { host: '127.0.0.1', port: 0 },
+      fromFetch(() => client.fetch(url)),
+    );
+    const relayed = await text(await load(), `http://127.0.0.1:${server.port}`);
+    const response = await client.fetch(url, { method: 'PUT', body: Buffer.from('a') });
+    await server.close();
+    return [relayed, response.clone().url === `${url}/`, await response.text()];
+  };
+  const broken = (fault) => `(tools) => { ${fault}; return (${calls})(tools); }`;
+  const knows = (flag) => process.allowedNodeEnvironmentFlags.has(flag);
+  const permission = knows('--permission') ? '--permission' : '--experimental-permission';
+  const flags = [permission, '--allow-fs-read=*', ...['--allow-net'].filter(knows)];
+  for (const [work, options] of [
+    [broken("process.getBuiltinModule('inspector').Session = undefined")],
+    [broken("Object.defineProperty(process.versions, 'undici', { value: '9.0.0' })")],
+    [broken('globalThis.Headers = class extends Headers {}')],
+    [calls, { env: { WIRELATHE_PUBLIC_API: '1' } }],
+    [calls, { flags }],
+  ]) {
+    await gives(work, ['real', true, 'real'], /private parts/, options);
   }
 });
 
