@@ -8,6 +8,7 @@ import type { RequestHead } from '../../parser/http/types.js';
 import { faultInHead } from '../http/request-rules.js';
 
 const METHODS = new Set(http.METHODS);
+export const LONGEST_METHOD: number = Math.max(...http.METHODS.map(({ length }) => length));
 const NOT_ASCII = /[\x80-\xff]/;
 
 /**

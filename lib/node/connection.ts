@@ -22,7 +22,7 @@ import type { Handlers, RequestHead } from '../../parser/http/types.js';
 import { ignore } from '../io/loop/wait.js';
 import { latin1Of } from '../io/read/byte-queue.js';
 import { beforeHandler } from '../socket/link/batch.js';
-import { checkHead, checkTrailers, faultInMethod } from './checks.js';
+import { checkHead, checkTrailers, faultInMethod, LONGEST_METHOD } from './checks.js';
 import type { MessageClasses } from './classes.js';
 import { Deadline, duration, type Schedule } from './deadline.js';
 import { type ClientError, guarded, parseError, requestTimeoutError, rethrow } from './errors.js';
@@ -258,8 +258,10 @@ export class Connection implements Handlers<RequestHead>, Protocol {
 
   /** Node knows its methods, so it need not wait for the end of a line that begins with none. */
   #keepOpening(bytes: Buffer): void {
-    const opening = (this.#opening + latin1Of(bytes)).replace(/^[\r\n]+/, '');
-    const fault = faultInMethod(opening);
+    const earlier = this.#opening as string;
+    const text = latin1Of(bytes);
+    const opening = earlier === '' ? text.replace(/^[\r\n]+/, '') : earlier + text;
+    const fault = earlier.length <= LONGEST_METHOD && faultInMethod(opening);
     if (fault) throw fault;
     this.#opening = opening;
   }
