@@ -1,7 +1,7 @@
 // Joins the compiled modules into one file for each layer: Node takes about a millisecond to load
 // a module, and there are over a hundred. Entry points share these files, so each class exists once.
 
-import { copyFileSync, readFileSync, rmSync } from 'node:fs';
+import { copyFileSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { isAbsolute, join, relative } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { rollup } from 'rollup';
@@ -92,6 +92,8 @@ async function bundleRegister(file) {
   });
   // NODE_OPTIONS reaches every Node that a program starts, also one from before 20.16.
   await build.write({ file, format: 'cjs', intro: 'if (process.getBuiltinModule) {', outro: '}' });
+  // tsc's own declaration would say that it is an ES module.
+  writeFileSync(file.replace(/cjs$/, 'd.cts'), 'export {};\n');
 }
 
 /** @returns {Promise<void>} */
