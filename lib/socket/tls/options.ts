@@ -70,7 +70,8 @@ export function nodeTls(): typeof import('node:tls') {
 
 function pemTexts(name: string, pem: Pem | Pem[] | undefined): string[] | undefined {
   if (pem === undefined) return undefined;
-  const text = [pem].flat().map((one) => Buffer.from(one).toString());
+  // Inside a bundle, OpenSSL would skip a certificate that follows a byte-order mark.
+  const text = [pem].flat().map((one) => `${Buffer.from(one)}`.replaceAll('\ufeff', ''));
   // Node takes an empty list for its own, the opposite of trusting nobody.
   if (text.length === 0 && name === 'ca') throw invalidArgument('tls.ca must not be empty');
   // Node takes a `ca` that is no certificate, such as a path, for an empty list.

@@ -27,7 +27,10 @@ export function bareTlsServer(
     });
     for (const [name, identity] of Object.entries(options.sni ?? {})) {
       const others = { ...options, cert: undefined, key: undefined, pfx: undefined };
-      server.addContext(name, contextOptions({ ...others, ...identity }));
+      const context = contextOptions({ ...others, ...identity });
+      // For a name, Node serves only the pair that it loaded last. That should be the first.
+      for (const list of [context.cert, context.key, context.pfx]) (list as unknown[])?.reverse();
+      server.addContext(name, context);
     }
     return server;
   });

@@ -1,5 +1,6 @@
 // Our TLS against the openssl program, in both roles.
 
+import { X509Certificate } from 'node:crypto';
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { createServer } from 'wirelathe/node';
@@ -142,18 +143,20 @@ test('every pair in lists of keys and certificates is served, by every server', 
   const lists = { key: [rsa.valid.key, ec.valid.key], cert: [rsa.valid.cert, ec.valid.cert] };
   const served = await serve({ tls: lists }, (_request, response) => response.send());
   defer(() => served.close({ graceMs: 1 }));
-  const byName = await listening({ tls: { ...server, sni: { localhost: lists } } });
-  const peers = [await listening({ tls: lists }), byName, served];
+  const peers = [await listening({ tls: lists }), served];
   for (const { port } of [...peers, await nodeServer(createServer({ tls: lists }))]) {
     for (const [sigalgs, { valid }] of [
       ['rsa_pss_rsae_sha256', rsa],
       ['ecdsa_secp256r1_sha256', ec],
     ]) {
-      const line = `s_client -connect 127.0.0.1:${port} -servername localhost -sigalgs ${sigalgs}`;
+      const line = `s_client -connect 127.0.0.1:${port} -sigalgs ${sigalgs}`;
       const { stdout, stderr } = await run(openssl.path, line.split(' '));
       assert.ok(stdout.includes(valid.cert), stderr);
     }
   }
+  const byName = await listening({ tls: { ...server, sni: { localhost: lists } } });
+  const { security } = await dial(byName, { tls: { ...trust, servername: 'localhost' } });
+  assert.equal(security.certificate.fingerprint, new X509Certificate(lists.cert[0]).fingerprint256);
   const uneven = { key: lists.key, cert: rsa.valid.cert };
   await fails(listening({ tls: uneven }), 'INVALID_ARGUMENT', /for each of tls.key/);
 });

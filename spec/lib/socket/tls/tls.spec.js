@@ -305,6 +305,15 @@ for (const [path, onPath] of [
   });
 }
 
+test('files with a byte-order mark all count, in a list or joined', async () => {
+  const listener = await listening({ tls: server });
+  const files = [client.cert, ca.cert].map((pem) => `\ufeff${pem}`);
+  for (const bundle of [files, files.join('')]) {
+    const socket = await dial(listener, { tls: { ca: bundle } });
+    assert.equal(socket.security.certificate.status, 'valid');
+  }
+});
+
 test('unusable options are refused before any connection, and show no secret', async () => {
   for (const [options, message] of [
     [{ ca: '/etc/ssl/ca.pem' }, /tls.ca must be PEM/],
