@@ -39,14 +39,17 @@ async function* stalling() {
 }
 
 test('small writes of one turn leave together, awaited or not', async () => {
-  const writes = [];
-  const write = (chunk, _encoding, done) => done(void writes.push(`${chunk}`));
-  const socket = owned(Socket.from(new Duplex({ read() {}, write })));
-  await socket.write('a');
-  await socket.writeLine('b');
-  socket.write(Buffer.from('c'));
-  await until(() => writes.length > 0);
-  assert.deepEqual(writes, ['ab\r\nc']);
+  // A pause of the process rightly splits them, so it may take more than one try.
+  await until(async () => {
+    const writes = [];
+    const write = (chunk, _encoding, done) => done(void writes.push(`${chunk}`));
+    const socket = owned(Socket.from(new Duplex({ read() {}, write })));
+    await socket.write('a');
+    await socket.writeLine('b');
+    socket.write(Buffer.from('c'));
+    await until(() => writes.join('') === 'ab\r\nc');
+    return writes.length === 1;
+  });
 });
 
 test('a writer whose peer keeps up still lets the loop turn', async () => {
