@@ -165,13 +165,13 @@ test('setTls gives new connections other certificates, or changes nothing', asyn
 test('says why it cannot listen', async () => {
   const { port } = await listening();
   await fails(listen({ port }), 'ADDRESS_IN_USE', new RegExp(`listening on 127.0.0.1:${port}`));
-  for (const options of [
-    { port: -1 },
-    { backlog: 0.5 },
-    { path: join(tempDir(), 'x'.repeat(120)) },
-  ]) {
+  for (const options of [{ port: -1 }, { backlog: 0.5 }]) {
     await fails(listen(options), 'INVALID_ARGUMENT');
   }
+});
+
+test('refuses a path that is too long for a Unix socket', { needs: [posix] }, async () => {
+  await fails(listen({ path: join(tempDir(), 'x'.repeat(120)) }), 'INVALID_ARGUMENT');
 });
 
 test("TLS bytes that were held back arrive when another socket's read asks for them", async () => {
