@@ -11,11 +11,11 @@ export type Pem = string | Uint8Array;
 
 /** Who we are. */
 export interface TlsIdentity {
-  /** Our certificate, followed by its intermediates. A list has one for each type of key. */
-  cert?: Pem | Pem[];
-  key?: Pem | Pem[];
+  /** Our certificate, followed by its intermediates. */
+  cert?: Pem;
+  key?: Pem;
   /** PKCS #12, in place of `cert` and `key`. */
-  pfx?: Uint8Array | Uint8Array[];
+  pfx?: Uint8Array;
   /** For `key` or `pfx`. */
   passphrase?: string;
 }
