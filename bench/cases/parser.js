@@ -57,7 +57,7 @@ export default function* comparisons() {
   yield {
     ...comparison('Request head, two fields read', twoFields, browserRequests),
     isFeatured: true,
-    rounds: 11,
+    rounds: 21,
     targets: { 'llhttp binding': { must: 4, aim: 6 } },
   };
   yield comparison('Request head, all fields read', { kind: 'request' }, browserRequests);
