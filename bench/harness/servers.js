@@ -28,7 +28,7 @@ export const ROUND_MS = 300;
  * The compilers are done after so many calls. A slower program runs more code in each, and is given
  * a time instead. Several rounds are needed too, for the code that opens and closes connections.
  */
-const WARM_UP = { calls: 50_000, ms: 7000, rounds: 2 };
+const WARM_UP = { calls: 50_000, ms: 7000, rounds: isQuick ? 1 : 2 };
 
 export const wrk = program('wrk');
 export const curl = program('curl');
@@ -125,8 +125,7 @@ export async function runWrk(
  * @param {number} [longestMs]
  */
 export async function warmUp(round, longestMs = WARM_UP.ms) {
-  if (isQuick) return;
-  const endsAt = performance.now() + longestMs;
+  const endsAt = performance.now() + (isQuick ? 0 : longestMs);
   const isWarm = (calls) => calls >= WARM_UP.calls || performance.now() >= endsAt;
   for (let calls = 0, rounds = 0; rounds < WARM_UP.rounds || !isWarm(calls); rounds++) {
     calls += await round();
