@@ -165,7 +165,6 @@ export class Connection implements Handlers<RequestHead>, Protocol {
     } catch (thrown) {
       rethrow(thrown);
     }
-    if (this.#socket.destroyed) this.#stopParsing('dropped');
   }
 
   onBody(view: Buffer): void {
@@ -191,7 +190,7 @@ export class Connection implements Handlers<RequestHead>, Protocol {
     }
     if (!socket.readableFlowing && socket.readable) socket.resume();
     // RFC 9112 §9.6
-    if (this.#isLastRequest) this.#stopParsing('dropped');
+    if (this.#isLastRequest || socket.destroyed) this.#stopParsing('dropped');
     else this.#parser.pause();
   }
 

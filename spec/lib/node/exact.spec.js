@@ -206,6 +206,17 @@ same('close ends a connection whose reply has just been made', {
   shows: /\r\nbye/,
 });
 
+same('a request still ends if its handler answers and closes every connection', {
+  app({ socket }, res) {
+    res.end('bye');
+    socket.server.closeAllConnections();
+  },
+  client: untilEnd(get('/')),
+  plainOnly: true,
+  byEmitter: true,
+  shows: /\r\nbye.*req1 close/s,
+});
+
 same('close ends a connection as soon as its client has the answer', {
   options: { keepAliveTimeout: 70_000 },
   app: echoUrl,
