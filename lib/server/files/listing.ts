@@ -32,7 +32,7 @@ export interface Folder {
   prefix: string[];
   /** The way to it from the root. */
   names: string[];
-  /** Its real path. */
+  /** Where it is on disk. */
   path: string;
 }
 
@@ -53,7 +53,7 @@ function readableSize(bytes: number): string {
 
 /** Only what a request could fetch is listed. */
 async function entryOf({ root, names, path }: Folder, name: string): Promise<Entry[]> {
-  let stats = await statsOf(join(path, name));
+  let stats = await statsOf(join(path, name), 'lstat');
   if (stats?.isSymbolicLink()) {
     const real = await root.listable([...names, name]).catch(() => undefined);
     stats = real === undefined ? undefined : await statsOf(real);

@@ -45,7 +45,7 @@ export function isAbsent(error: unknown): boolean {
   return ABSENT.test(systemCode(error));
 }
 
-/** The folder that is served. Its methods give a real path, or undefined if there is none to use. */
+/** The folder that is served. Its methods give a path to open, or undefined if there is none to use. */
 export class Root {
   constructor(
     private readonly path: string,
@@ -73,11 +73,16 @@ export class Root {
     if (!isAllowed(names)) return undefined;
     const path = join(this.path, ...names);
     try {
-      const real = await fs.promises.realpath(path);
       if (await hasShortAlias(this.path, names)) return undefined;
-      if (real === path || mayLeave) return real;
-      // The root is looked up each time, since deployments swap the link that it is.
-      const within = relative(await fs.promises.realpath(this.path), real);
+      // The links stay in it: what they lead to now is removed when a ConfigMap is updated.
+      if (mayLeave) return (await statsOf(path)) && path;
+      let real = await fs.promises.realpath(path);
+      if (real === path) return real;
+      // The root is looked up each time, since deployments swap the link that it is, even just now.
+      const root = await fs.promises.realpath(this.path);
+      const underRoot = join(root, ...names);
+      if (real !== underRoot) real = await fs.promises.realpath(underRoot);
+      const within = relative(root, real);
       const isInside = within === '' || (!isAbsolute(within) && isAllowed(within.split(sep)));
       return isInside ? real : undefined;
     } catch (error) {
@@ -87,7 +92,7 @@ export class Root {
   }
 }
 
-/** Whether the way to something that exists has an 8.3 alias in it, such as GIT~1 for .git. */
+/** Whether the way has an 8.3 alias in it, such as GIT~1 for .git, or such a name that is absent. */
 export async function hasShortAlias(folder: string, names: string[]): Promise<boolean> {
   if (process.platform !== 'win32') return false;
   for (const [at, name] of names.entries()) {
@@ -98,10 +103,13 @@ export async function hasShortAlias(folder: string, names: string[]): Promise<bo
   return false;
 }
 
-/** As `fs.lstat`; undefined if there is nothing at `path`. */
-export async function statsOf(path: string): Promise<fs.Stats | undefined> {
+/** Undefined if there is nothing at `path`. */
+export async function statsOf(
+  path: string,
+  call: 'stat' | 'lstat' = 'stat',
+): Promise<fs.Stats | undefined> {
   try {
-    return await fs.promises.lstat(path);
+    return await fs.promises[call](path);
   } catch (error) {
     if (isAbsent(error)) return undefined;
     throw fileError(error, 'find', path);

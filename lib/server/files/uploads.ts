@@ -97,7 +97,7 @@ async function inTurn(path: string, work: () => Promise<void>): Promise<void> {
 }
 
 async function checkReplaceable({ headers }: ServerRequest, path: string): Promise<void> {
-  const old = await statsOf(path);
+  const old = await statsOf(path, 'lstat');
   if (old && (await hasShortAlias(dirname(path), [basename(path)]))) {
     throw new Refusal(403, 'That is the short name of another file');
   }

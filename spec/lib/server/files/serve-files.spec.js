@@ -1,7 +1,7 @@
 // serveFiles, for those who read.
 
 import { execSync } from 'node:child_process';
-import { existsSync, mkdirSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
+import { existsSync, mkdirSync, promises, rmSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { serveFiles } from 'wirelathe/server';
 import { root as project } from '../../../support/faults.js';
@@ -138,6 +138,37 @@ test('the root may be a link, which may be swapped', { needs: [posix] }, async (
     symlinkSync(target, link);
     assert.equal((await client.ask('GET', '/a')).body, want);
     assert.equal((await client.ask('GET', '/')).status, 200);
+  }
+});
+
+test('a file is found though a link is swapped during the request', {
+  needs: [posix],
+}, async () => {
+  const { root } = await servedFolder({});
+  let version = 0;
+  const deploy = (removesOld) => {
+    if (removesOld) rmSync(join(root, `..${version}`), { recursive: true });
+    mkdirSync(join(root, `..${++version}`));
+    writeFileSync(join(root, `..${version}/a.json`), '{}');
+    rmSync(join(root, '..data'), { force: true });
+    symlinkSync(`..${version}`, join(root, '..data'));
+  };
+  deploy(false);
+  symlinkSync('..data/a.json', join(root, 'a.json'));
+  const release = serveFiles(join(root, '..data'));
+  const configMap = serveFiles(root, { followLinks: true, precompressed: true });
+  const { realpath, stat } = promises;
+  for (const handler of [release, configMap]) {
+    const { client } = await connected(handler);
+    const before = version;
+    const thenDeploy = (look) => (path) => look(path).finally(() => deploy(handler === configMap));
+    Object.assign(promises, { realpath: thenDeploy(realpath), stat: thenDeploy(stat) });
+    try {
+      assert.equal((await client.ask('GET', '/a.json')).body, '{}');
+    } finally {
+      Object.assign(promises, { realpath, stat });
+    }
+    assert.ok(version > before);
   }
 });
 
