@@ -61,6 +61,9 @@ export class SocketDuplex extends NetFace {
   /** A small write that nobody waits for joins the turn's batch (bench case `socket-redis`). */
   override write(chunk: unknown, encoding?: BufferEncoding | Done, done?: Done): boolean {
     this[touch]();
+    if (this.#isForDriver && this.readableEnded && this.writableEnded) {
+      return this.#refuseWrite(typeof encoding === 'function' ? encoding : done);
+    }
     if (encoding !== undefined || done !== undefined || !this.#canBatch(chunk)) {
       return super.write(chunk, encoding as BufferEncoding, done);
     }
@@ -114,6 +117,15 @@ export class SocketDuplex extends NetFace {
     return (
       this.writable && this.writableLength + this.writableCorked === 0 && this.#link.isWritable
     );
+  }
+
+  /** Drivers take EPIPE, which a net.Socket gives here, for a lost connection, and dial again. */
+  #refuseWrite(done: Done | undefined): false {
+    const error = new Error('This socket has been ended by the other party');
+    Object.assign(error, { code: 'EPIPE' });
+    if (typeof done === 'function') process.nextTick(done, error);
+    this.destroy(error);
+    return false;
   }
 
   #checkSent(): void {

@@ -37,6 +37,8 @@ function story(stream) {
 const PLOTS = {
   'the peer ends while nobody reads': (_stream, peer) => peer.end(),
   'the peer ends after its last words': (stream, peer) => peer.end('bye') && stream.resume(),
+  'we write after the peer has ended': (stream, peer) =>
+    peer.end() && stream.on('finish', () => stream.write('late')),
   'the peer resets': (_stream, peer) => peer.resetAndDestroy(),
   'we end': (stream, peer) => stream.end('bye') && peer.resume().on('end', () => peer.end()),
   'we destroy': (stream) => stream.destroy(),
