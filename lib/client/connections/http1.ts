@@ -191,6 +191,11 @@ export class Http1Connection
     return sendBody(this.socket, exchange, exchange.request.body?.length === undefined);
   }
 
+  protected setActive(isActive: boolean): void {
+    if (isActive) this.socket.ref();
+    else this.socket.unref();
+  }
+
   protected endExchange({ request }: Exchange, isClean: boolean): void {
     this.#wasUsed = true;
     if (!isClean || this.#isRetiring || this.#behind[0]?.isAborted) {

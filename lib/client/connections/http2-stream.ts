@@ -41,8 +41,6 @@ export class Http2Stream extends SocketCarrier {
   #trailers = NO_FIELDS;
   /** The server has marked the end of the response (END_STREAM). */
   #isWhole = false;
-  #isPaused = false;
-  #isSending = false;
 
   constructor(
     private readonly connection: StreamOwner,
@@ -79,12 +77,6 @@ export class Http2Stream extends SocketCarrier {
     this.endExchange(exchange, false);
   }
 
-  override setFlowing(flowing: boolean): void {
-    this.#isPaused = !flowing;
-    this.#reportActivity();
-    super.setFlowing(flowing);
-  }
-
   override onTimeout(): void {
     const isSilent = this.#isSilent;
     const { exchange } = this;
@@ -108,14 +100,12 @@ export class Http2Stream extends SocketCarrier {
   }
 
   protected async transmit(exchange: Exchange): Promise<void> {
-    this.#isSending = true;
-    try {
-      await sendBody(this.socket, exchange, false);
-      this.socket.end().catch(ignore);
-    } finally {
-      this.#isSending = false;
-      this.#reportActivity();
-    }
+    await sendBody(this.socket, exchange, false);
+    this.socket.end().catch(ignore);
+  }
+
+  protected setActive(isActive: boolean): void {
+    this.connection.setActive(this, isActive);
   }
 
   protected endExchange(_exchange: Exchange, isClean: boolean): void {
@@ -129,10 +119,6 @@ export class Http2Stream extends SocketCarrier {
   /** A session that has answered nothing since this request may be dead without our knowing. */
   get #isSilent(): boolean {
     return this.connection.answers === this.#answersBefore;
-  }
-
-  #reportActivity(): void {
-    this.connection.setActive(this, this.#isSending || !this.#isPaused);
   }
 
   #onInterim(status: number): void {

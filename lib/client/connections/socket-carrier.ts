@@ -72,6 +72,8 @@ export abstract class SocketCarrier implements Carrier {
   protected abstract onLost(error?: WireError): void;
   /** Resolves when all of the body has left. */
   protected abstract transmit(exchange: Exchange): Promise<void>;
+  /** Whether the exchange keeps the process alive. One that nobody reads or writes does not. */
+  protected abstract setActive(isActive: boolean): void;
   /** `exchange` is no longer attended. Unless `isClean`, the socket is of no further use. */
   protected abstract endExchange(exchange: Exchange, isClean: boolean): void;
 
@@ -85,6 +87,7 @@ export abstract class SocketCarrier implements Carrier {
   setFlowing(flowing: boolean): void {
     if (flowing === this.#isFlowing) return;
     this.#isFlowing = flowing;
+    this.#reportActivity();
     this.touch();
     if (flowing) this.listen();
     else this.socket.stopConsuming();
@@ -158,7 +161,12 @@ export abstract class SocketCarrier implements Carrier {
   #enter(upload: Upload): void {
     this.#upload = upload;
     this.#bytesWritten = this.socket.bytesWritten;
+    if (!this.#isFlowing) this.#reportActivity();
     if (this.exchange) this.#startTimer();
+  }
+
+  #reportActivity(): void {
+    this.setActive(this.#isFlowing || this.#upload === 'sending' || this.#upload === 'late');
   }
 
   /** How long nothing may happen now. */

@@ -263,6 +263,23 @@ test('a request that waits behind an unread stream times out, and the process th
   assert.equal(await limited(source, { args: [server.url] }), 'TIMEOUT');
 });
 
+test('a response keeps the process alive only while it is read', { needs: [linux] }, async () => {
+  const whole = reply(200, Buffer.alloc(100_000));
+  const { server } = await pair(async ({ target }, socket) => {
+    // Enough to fill the response's buffer, and too little to fill the socket's behind it.
+    socket.write(whole.subarray(0, 70_000));
+    return target === '/unread' ? stall() : sleep(200, whole.subarray(70_000));
+  });
+  const source = `import { HttpClient } from 'wirelathe/client';
+    const client = new HttpClient({ baseUrl: process.argv[1] });
+    await Promise.all([client.stream('/unread'), client.fetch('/unread')]);
+    const response = await client.stream('/late');
+    await new Promise((resolve) => setTimeout(resolve, 50));
+    setTimeout(() => process.exit(1), 10_000).unref();
+    console.log((await response.readStream()).length);`;
+  assert.equal(await limited(source, { args: [server.url] }), 100_000);
+});
+
 test('a silent connection is probed after a minute', { needs: [linux] }, async () => {
   const { server, client } = await pair();
   await client.request('/');
