@@ -255,7 +255,9 @@ export function secureTransport(
   isAccepted = false,
 ): Transport {
   if (!internalsAllowed() || isDialingPatched()) return new Transport(stream, wire);
-  return new (isAccepted ? AcceptedSecureTransport : SecureTransport)(stream, wire);
+  // Under Wine, a large echo whose reads wait sometimes leaves with a damaged record.
+  const waits = isAccepted && process.platform !== 'win32';
+  return new (waits ? AcceptedSecureTransport : SecureTransport)(stream, wire);
 }
 
 /** Gives `accept` each connection of a plain server that is listening, with `options` applied. */

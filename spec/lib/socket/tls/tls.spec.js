@@ -3,12 +3,11 @@
 import { constants, X509Certificate } from 'node:crypto';
 import { once } from 'node:events';
 import net from 'node:net';
-import { join } from 'node:path';
 import tls from 'node:tls';
 import { createCertificate } from 'wirelathe/certs';
 import { listen } from 'wirelathe/socket';
 import { certificates, openssl, peerCertificates } from '../../../support/certificates.js';
-import { assert, fails, sleep, suite, tempDir } from '../../../support/harness.js';
+import { assert, fails, sleep, socketPath, suite } from '../../../support/harness.js';
 import {
   dial,
   listening,
@@ -127,7 +126,7 @@ test('sends a name as SNI, never an address', async () => {
 });
 
 test('verifies over IPv6 and over a Unix socket', async () => {
-  const path = join(tempDir(), 'socket');
+  const path = socketPath();
   for (const where of [{ host: '::1' }, { path, host: 'localhost' }]) {
     const [socket] = await socketPair({ ...where, tls: server }, { ...where, tls: trust });
     assert.equal(socket.security.certificate.status, 'valid');
