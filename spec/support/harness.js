@@ -6,7 +6,7 @@ import { tmpdir } from 'node:os';
 import { delimiter, join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { suite as uvuSuite } from 'uvu';
-import { isWindows, whyLeftOut } from './windows.js';
+import { isWindows, isWine, whyLeftOut } from './windows.js';
 
 export { assert, sleep };
 
@@ -14,6 +14,9 @@ export { assert, sleep };
 export const linux = process.platform === 'linux' ? {} : { missing: 'needs Linux' };
 /** For the `needs` of a test of signals, file modes, links, FIFOs, Unix sockets or a shell. */
 export const posix = isWindows ? { missing: 'needs POSIX' } : {};
+
+/** Under Wine, most system calls are messages to another process. */
+const SLOWNESS = isWine ? 4 : 1;
 
 const cleanups = [];
 
@@ -54,7 +57,7 @@ export function suite(title, defaults = {}) {
     }
     tests(name, async () => {
       try {
-        await limited(body, timeoutMs, 'The test');
+        await limited(body, timeoutMs * SLOWNESS, 'The test');
       } finally {
         while (cleanups.length > 0) await limited(cleanups.pop(), 20_000, 'Clean-up');
       }

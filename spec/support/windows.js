@@ -71,6 +71,7 @@ const WINE_FAULTS = [
   {
     why: 'Wine may report a reset as an orderly end',
     'contract-close': [/(gave up does not look|came before a reset|a write meets first)/],
+    deferred: [/^a reset during a large write never reads as a clean end/],
     failures: [/^connections that are refused, reset or closed/],
     limits: [/^clients that are turned away/],
     'other-process': [/^half of a body that runs until the close/],

@@ -15,6 +15,7 @@ import {
   socketPair,
   withPublicApi,
 } from '../../support/transports.js';
+import { isWindows } from '../../support/windows.js';
 
 const test = suite('connect');
 
@@ -196,7 +197,7 @@ test('refuses bad options before it connects', async () => {
     { port: 'eighty' },
     { host: '' },
     { path: '' },
-    { path: join(tempDir(), 'x'.repeat(120)) },
+    ...(isWindows ? [] : [{ path: join(tempDir(), 'x'.repeat(120)) }]), // a pipe's name may be long
     { localAddress: 'localhost' },
     { localPort: -1 },
     { localPort: 5000, reservedPort: true },
