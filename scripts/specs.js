@@ -10,6 +10,9 @@ import { root } from './run.js';
 import { schedule } from './schedule.js';
 
 const QUICK = /^spec\/(parser|lib\/(io|socket|http|client|server|node))\//;
+/** Too slow for the quick loop: these move gigabytes, wait for seconds, or start many programs. */
+const SLOW =
+  /\/(backlog|browser|charsets|codings|deferred|faults|growth|internals|isolation|packages|(other-)?process|programs|properties)\./;
 /** By their flag, the tests that `npm test` leaves out because they need a registry. */
 const APART = {
   package: ['spec/package/install.js', 'spec/package/in-hosts.js'],
@@ -29,7 +32,7 @@ const AT_ONCE = flags.package && packRebuilds ? 1 : Number(process.env.SPEC_AT_O
 const specs = readdirSync(join(root, 'spec'), { recursive: true, encoding: 'utf8' })
   .map((name) => `spec/${name.replaceAll('\\', '/')}`)
   .filter((file) => file.endsWith('.spec.js') && !file.includes('/node_modules/'))
-  .filter((file) => !flags.quick || QUICK.test(file))
+  .filter((file) => !flags.quick || (QUICK.test(file) && !SLOW.test(file)))
   .filter((file) => !flags.windows || UNDER_WINE.test(file))
   .filter((file) => filters.length === 0 || filters.some((part) => file.includes(part)))
   .sort();
