@@ -43,7 +43,7 @@ export function askedOf(
   const kept = isKnown ? undici.getRequestState(request).body : undefined;
   // A length that was copied from another request describes no body here.
   const headers = [...request.headers].filter(
-    ([name]) => request.body || name !== 'content-length',
+    ([name, value]) => request.body || name !== 'content-length' || value === '0',
   );
   if ((kept?.length ?? 0) > GATHER_BYTES && !request.headers.has('content-length')) {
     headers.push(['content-length', `${kept?.length}`]);

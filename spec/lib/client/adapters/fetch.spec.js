@@ -209,7 +209,9 @@ test('the 257th open response goes on, unless the client has a limit', async () 
 test('a Content-Length that was copied to a request with no body is dropped', async () => {
   const { server, client } = await pair();
   await client.fetch('/', { headers: { 'Content-Length': '12' } });
-  assert.equal(server.requests[0].headers['content-length'], undefined);
+  await client.fetch('/', { method: 'DELETE', headers: { 'Content-Length': '0' } });
+  const lengths = server.requests.map(({ headers }) => headers['content-length']);
+  assert.deepEqual(lengths, [undefined, '0']);
 });
 
 test('an abort while no read is pending fails the body at once', async () => {
