@@ -5,10 +5,14 @@ import { isIP } from 'node:net';
 import { WireError } from '../../parser/errors.js';
 import type { Request } from '../client/call/chain.js';
 import { Locator, type Origin } from '../client/call/url.js';
+import type { Connection, IdleConnection } from '../client/connections/connection.js';
+import type { Exchange } from '../client/connections/exchange.js';
 import { type Network, networkOf } from '../client/connections/network.js';
 import { Pool } from '../client/connections/pool.js';
 import { Route } from '../client/connections/route.js';
 import type { Undici } from '../http/web/undici.js';
+import { detached } from '../io/loop/context.js';
+import { afterPoll, atTurnEnd } from '../io/loop/loop.js';
 import { ignore, type Wait, Watch } from '../io/loop/wait.js';
 import { outgoingSocket } from '../socket/link/internals.js';
 import { Link } from '../socket/link/link.js';
@@ -47,7 +51,7 @@ export function poolFor(undici: Undici, origin: Origin): Pool {
   const known = pools.get(href);
   if (known) return known;
   network ??= networkFor(undici);
-  const pool = new Pool(new NodeRoute(undici, origin, network), () => {
+  const pool = new RestingPool(new NodeRoute(undici, origin, network), () => {
     if (pools.get(href) === pool) pools.delete(href);
   });
   pools.set(href, pool);
@@ -65,6 +69,41 @@ function networkFor({ major }: Undici): Network {
     maxHeadBytes: process.getBuiltinModule('node:http').maxHeaderSize + HEAD_SLACK_BYTES,
   });
   return { ...usual, parser: { ...usual.parser, likeFetch: true } };
+}
+
+/**
+ * As in Node's, a connection is free only at the end of the turn. Some servers close right after a
+ * response without saying so, and a call that follows at once would be lost there.
+ */
+class RestingPool extends Pool {
+  /** Those of this turn. */
+  readonly #recent: IdleConnection[] = [];
+  readonly #closed = new WeakSet<Connection>();
+  #isCallWaiting = false;
+
+  override offer(connection: IdleConnection): void {
+    if (this.#recent.push(connection) === 1) detached.runInAsyncScope(atTurnEnd, null, this.#wake);
+  }
+
+  override remove(connection: Connection): void {
+    this.#closed.add(connection);
+    super.remove(connection);
+  }
+
+  override place(exchange: Exchange): boolean {
+    this.#isCallWaiting = !super.place(exchange);
+    return !this.#isCallWaiting;
+  }
+
+  readonly #wake = (): void => {
+    const rested = this.#recent.splice(0);
+    const free = (): void => {
+      for (const connection of rested) if (!this.#closed.has(connection)) super.offer(connection);
+    };
+    // A call that waits for the next poll was made too early for these as well.
+    if (this.#isCallWaiting) afterPoll(free);
+    else free();
+  };
 }
 
 class NodeRoute extends Route {

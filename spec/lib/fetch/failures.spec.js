@@ -158,6 +158,25 @@ test('a connection that the server closed while the loop was blocked is not used
   assert.equal(await (await ours(server.url, { method: 'POST' })).text(), 'ok');
 });
 
+test('calls in a row to a server that closes after each response, and does not say so', async () => {
+  const closing = (_request, socket) => void socket.end(OK());
+  const seen = await alike(closing, async (fetch, url) => {
+    const texts = [];
+    while (texts.length < 10) texts.push(await (await fetch(url, { method: 'POST' })).text());
+    return texts;
+  });
+  assert.deepEqual(seen.result, Array(10).fill('ok'));
+});
+
+test('a call right after a slow response does not take its connection either', async () => {
+  const slow = ({ connection }) => sleep(15).then(() => reply(200, `${connection}`));
+  await alike(slow, async (fetch, url) => {
+    const texts = [];
+    while (texts.length < 4) texts.push(await (await fetch(url)).text());
+    return texts;
+  });
+});
+
 test('an early answer to an upload', async () => {
   const upload = (fetch, url) => {
     const body = new ReadableStream({ start: (stream) => stream.enqueue(Buffer.of(97)) });
