@@ -117,12 +117,12 @@ export class Fetching implements BodySink, Supply {
     if (this.#isOver) return;
     const plan = this.#plan;
     const { undici, method, place, content } = plan;
-    const { origin } = place;
+    const pool = poolFor(undici, place.origin);
     const body = upload ?? (content && bodyOf(content.source as string));
-    const fields = sentFields(plan, origin.isSecure, body ? body.length : 0);
+    const fields = sentFields(plan, pool.route.origin, body ? body.length : 0);
     const request = { call: this.#call, method, place, fields, body, upgrades: false };
     this.#exchange = new SingleExchange(request, (answer) => this.#onAnswer(answer));
-    poolFor(undici, origin).send(this.#exchange);
+    pool.send(this.#exchange);
   }
 
   #onAnswer(answer: Answer): BodySink {
@@ -175,7 +175,7 @@ export class Fetching implements BodySink, Supply {
       fields: headers,
       isLikeNodes: true,
     };
-    const incoming = new Incoming(this);
+    const incoming = new Incoming(this, undici.major >= 8);
     const payload = hasBody ? new Payload(incoming) : null;
     this.#answer = answer;
     this.#incoming = incoming;

@@ -2,6 +2,7 @@
 
 import { isToken } from '../../parser/http/tokens.js';
 import { type Field, FieldSet } from '../client/call/fields.js';
+import type { Origin } from '../client/call/url.js';
 import type { HeadersList, Undici } from '../http/web/undici.js';
 
 const NONE: readonly Field[] = [];
@@ -130,21 +131,41 @@ interface Asked {
   readonly cache: string;
 }
 
-/** Those of a bare GET, without and with TLS. */
-const bare: FieldSet[] = [];
+/** What is the same in all requests to an origin. */
+interface Usual {
+  readonly isSecure: boolean;
+  /** From Node 26 on, plain http gets Sec-Fetch-Mode only on loopback (Fetch Metadata §3). */
+  readonly hasMode: boolean;
+  /** The fields of a bare GET. */
+  bare?: FieldSet;
+}
+
+const usuals = new WeakMap<Origin, Usual>();
+
+function usualFor(undici: Undici, origin: Origin): Usual {
+  let usual = usuals.get(origin);
+  if (usual) return usual;
+  const headersList = new undici.HeadersList();
+  undici.appendFetchMetadata({ mode: MODE.value, urlList: [new URL(origin.href)], headersList });
+  usual = { isSecure: origin.isSecure, hasMode: headersList.get(MODE.key, true) !== null };
+  usuals.set(origin, usual);
+  return usual;
+}
 
 /** All but Host. `length` is that of the body: 0 if there is none, undefined if it is not known. */
-export function sentFields(asked: Asked, isSecure: boolean, length: number | undefined): FieldSet {
+export function sentFields(asked: Asked, origin: Origin, length: number | undefined): FieldSet {
+  const usual = usualFor(asked.undici, origin);
   if (asked.fields.length > 0 || asked.method !== 'GET' || asked.cache !== 'default') {
-    return completed(asked, isSecure, length);
+    return completed(asked, usual, length);
   }
-  bare[+isSecure] ??= completed(asked, isSecure, length);
-  return bare[+isSecure];
+  usual.bare ??= completed(asked, usual, length);
+  return usual.bare;
 }
 
 /** Fetch Standard §4.1 and §4.6. */
-function completed(asked: Asked, isSecure: boolean, length: number | undefined): FieldSet {
+function completed(asked: Asked, usual: Usual, length: number | undefined): FieldSet {
   const { method } = asked;
+  const { isSecure, hasMode } = usual;
   let { cache } = asked;
   const fields = [method === 'HEAD' ? CLOSE : KEEP_ALIVE];
   for (const field of asked.fields) {
@@ -152,13 +173,13 @@ function completed(asked: Asked, isSecure: boolean, length: number | undefined):
     if (key === 'connection') {
       if (field.value.length === 'close'.length) fields[0] = CLOSE;
     } else if (key !== 'host' && key !== 'content-length') {
-      fields.push(key === MODE.key ? MODE : field);
+      fields.push(hasMode && key === MODE.key ? MODE : field);
       if (cache === 'default' && key.startsWith('if-') && CONDITIONAL.test(key)) cache = 'no-store';
     }
   }
   supply(fields, ACCEPT);
   supply(fields, LANGUAGE);
-  supply(fields, MODE);
+  if (hasMode) supply(fields, MODE);
   supply(fields, USER_AGENT);
   if (cache === 'no-cache') supply(fields, REVALIDATE);
   if (cache === 'no-store' || cache === 'reload') {

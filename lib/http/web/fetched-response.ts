@@ -168,6 +168,10 @@ function makerFor(undici: Undici): Maker {
   const { setHeadersList, setHeadersGuard } = undici;
   const LazyList = lazyListClass(undici);
   const nodes = Response.prototype as unknown as Members;
+  // A spy or a tracer that has taken the place of one of Node's methods must see the call.
+  const unpatched = (name: string, mark: string) =>
+    String(nodes[name]).includes(mark) ? nodes[name] : undefined;
+  const usualClone = unpatched('clone', 'cloneResponse(');
 
   class Fetched extends (Response as new (body: never) => object) {
     readonly #head: Head;
@@ -197,7 +201,7 @@ function makerFor(undici: Undici): Maker {
     }
 
     clone(): unknown {
-      const incoming = Fetched.#untouched(this)?.incoming;
+      const incoming = nodes.clone === usualClone ? Fetched.#untouched(this)?.incoming : undefined;
       if (!incoming?.isWhole || !this.#head.isLikeNodes) return nodes.clone.call(this);
       return new Fetched(this.#head, new Payload(incoming.copy()));
     }
@@ -205,8 +209,7 @@ function makerFor(undici: Undici): Maker {
     static {
       const ours = Fetched.prototype as unknown as Members;
       for (const [name, convert] of Object.entries(READERS)) {
-        // A spy or a tracer that has taken the place of Node's method must see the call.
-        const usual = String(nodes[name]).includes('consumeBody(') ? nodes[name] : undefined;
+        const usual = unpatched(name, 'consumeBody(');
         if (usual === undefined) continue;
         ours[name] = {
           [name](this: unknown) {

@@ -35,6 +35,7 @@ export function reasonOf(signal: AbortSignal): unknown {
 
 export class Incoming {
   readonly #supply: Supply;
+  readonly #keepsChunks: boolean;
   #chunks: Buffer[] = [];
   #length = 0;
   #state: 'open' | 'ended' | 'failed' | 'canceled' = 'open';
@@ -47,7 +48,9 @@ export class Incoming {
     | WeakRef<{ stream: ReadableStream; controller: ReadableByteStreamController }>
     | undefined;
 
-  constructor(supply: Supply) {
+  /** With `keepsChunks`, as from Node 26 on, a stream does not join the chunks that are waiting. */
+  constructor(supply: Supply, keepsChunks = false) {
+    this.#keepsChunks = keepsChunks;
     this.#supply = supply;
   }
 
@@ -129,6 +132,10 @@ export class Incoming {
   #take(): Buffer {
     const chunks = this.#chunks;
     const length = this.#length;
+    if (this.#keepsChunks && !this.#wantsAll && chunks.length > 1) {
+      this.#length -= chunks[0].length;
+      return chunks.shift() as Buffer;
+    }
     this.#length = 0;
     if (length === 0) return EMPTY;
     return chunks.length === 1 ? (chunks.pop() as Buffer) : Buffer.concat(chunks.splice(0));
@@ -136,7 +143,7 @@ export class Incoming {
 
   /** A copy of a body that `isWhole`. */
   copy(): Incoming {
-    const copy = new Incoming(this.#supply);
+    const copy = new Incoming(this.#supply, this.#keepsChunks);
     copy.#chunks = this.#chunks.map((chunk) => Buffer.from(chunk));
     copy.#length = this.#length;
     copy.#state = 'ended';
@@ -191,7 +198,8 @@ export class Incoming {
     return new Promise((resolve, reject) => {
       this.#read = { resolve, reject };
       this.#serve();
-      if (this.#state === 'open') this.#supply.setFlowing(true);
+      const hasRoom = this.#wantsAll || this.#length < HIGH_WATER_BYTES;
+      if (this.#state === 'open' && hasRoom) this.#supply.setFlowing(true);
     });
   }
 

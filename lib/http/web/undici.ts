@@ -44,6 +44,7 @@ export interface Undici {
   getRequestState(request: object): RequestState;
   getRequestDispatcher(request: object): unknown;
   getGlobalDispatcher(): object;
+  appendFetchMetadata(request: { mode: string; urlList: URL[]; headersList: HeadersList }): void;
   ReadableStreamFrom(source: AsyncIterable<unknown>): ReadableStream;
   createInflate(options: object): import('node:stream').Transform;
 }
@@ -100,6 +101,7 @@ export function partsOfUndici(): Undici {
     getRequestState: take('getRequestState'),
     getRequestDispatcher: take('getRequestDispatcher'),
     getGlobalDispatcher: take('getGlobalDispatcher'),
+    appendFetchMetadata: take('appendFetchMetadata'),
     ReadableStreamFrom: take('ReadableStreamFrom'),
     createInflate: take('createInflate'),
   };

@@ -274,13 +274,14 @@ test('a stub of the global gets the call, and a wrapper round us sees each call 
 });
 
 test("a spy on Response's methods sees the call", async () => {
-  const work = async ({ load, text }) => {
+  const work = async ({ load, text, url }) => {
     const fetch = await load();
     const first = await text(fetch);
     Response.prototype.text = async () => 'spy';
-    return [first, await text(fetch)];
+    Response.prototype.clone = () => 'cloned';
+    return [first, await text(fetch), (await fetch(url)).clone()];
   };
-  await gives(work, ['real', 'spy']);
+  await gives(work, ['real', 'spy', 'cloned']);
 });
 
 test('fake timers stop nothing', async () => {

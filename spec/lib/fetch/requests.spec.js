@@ -1,5 +1,6 @@
 // What wirelathe/fetch sends, beside Node's fetch.
 
+import dns from 'node:dns';
 import { Readable } from 'node:stream';
 import { inspect } from 'node:util';
 import fc from 'fast-check';
@@ -285,3 +286,18 @@ test('random calls', async () => {
 });
 
 test.run();
+
+test('the fields for a host that is not loopback by its name', async () => {
+  const { lookup } = dns;
+  dns.lookup = (_name, options, done) => lookup('127.0.0.1', options, done);
+  const at = (host, init) => [OK, (fetch, url) => fetch(url.replace('127.0.0.1', host), init)];
+  try {
+    await allAlike([
+      at('service.test'),
+      at('service.test', { headers: { 'Sec-Fetch-Mode': 'navigate' } }),
+      at('app.localhost'),
+    ]);
+  } finally {
+    dns.lookup = lookup;
+  }
+});

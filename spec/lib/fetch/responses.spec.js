@@ -265,3 +265,13 @@ test("Node's own functions take the Response", async () => {
 });
 
 test.run();
+
+test('chunks that arrive together are joined, or kept apart, as by Node', async () => {
+  const script = () => `${CHUNKED}1\r\na\r\n1\r\nb\r\n1\r\nc\r\n0\r\n\r\n`;
+  const chunksOf = async (fetch, url) => {
+    const chunks = [];
+    for await (const chunk of (await fetch(url)).body) chunks.push(Buffer.from(chunk).toString());
+    return chunks;
+  };
+  await allAlike([[script, chunksOf]]);
+});
