@@ -129,6 +129,7 @@ for (const [name, request, shows = /200 OK/] of [
       await client.send(request.slice(0, 5)).then(() => sleep(2));
       await client.send(request.slice(5));
       await client.sees('\r\n\r\n');
+      await (client.text.includes('Connection: close') ? client.ended() : saw('res2 close'));
     },
     exactOnly: true,
     byEmitter: true,
