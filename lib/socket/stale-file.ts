@@ -8,11 +8,12 @@ import { systemCode } from '../io/system-error.js';
 /** Removes `path` only if it is a socket that refuses connections. Says whether it did. */
 export async function removeIfStale(path: string): Promise<boolean> {
   try {
-    const found = lstatSync(path);
+    // As bigints, for the reason in `isFsReal`.
+    const found = lstatSync(path, { bigint: true });
     if (!found.isSocket() || !(await refuses(path))) return false;
     // Another server that is starting may have replaced it meanwhile.
-    const { ino, ctimeMs } = lstatSync(path);
-    if (ino !== found.ino || ctimeMs !== found.ctimeMs) return false;
+    const { ino, ctimeNs } = lstatSync(path, { bigint: true });
+    if (ino !== found.ino || ctimeNs !== found.ctimeNs) return false;
     unlinkSync(path);
     return true;
   } catch {

@@ -27,7 +27,8 @@ export function isFsReal(fd: number): boolean {
   if (isStubbed) return false;
   checkedCwd = process.cwd;
   try {
-    const stats = fstatSync(fd);
+    // Node keeps the last plain result. While that is a socket's, `require` does not follow links.
+    const stats = fstatSync(fd, { bigint: true });
     // Inside `mock.bypass`, mock-fs lets calls through only for the moment.
     isReal = (stats.isSocket() || stats.isFIFO()) && !/mock/i.test(String(checkedCwd));
   } catch {

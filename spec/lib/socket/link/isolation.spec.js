@@ -1,12 +1,13 @@
 // Many connections share one read buffer, and none may see another's bytes.
 
 import { once } from 'node:events';
-import { closeSync, openSync, readFileSync } from 'node:fs';
+import { closeSync, mkdirSync, openSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
+import { createRequire } from 'node:module';
 import { join } from 'node:path';
 import { outgoingSocket } from '../../../../dist/bundle/internals.js';
 import { certificates } from '../../../support/certificates.js';
 import { linux, withoutLeaks } from '../../../support/faults.js';
-import { assert, sleep, suite, tempDir } from '../../../support/harness.js';
+import { assert, posix, sleep, suite, tempDir } from '../../../support/harness.js';
 import { dial, listening, pattern, sameBytes, socketPair } from '../../../support/transports.js';
 
 const test = suite('isolation');
@@ -88,6 +89,28 @@ test('the room behind a large Buffer that was read holds nothing but zeros', asy
   b.end();
   const { buffer, byteOffset, length } = await a.readStream();
   assert.ok(new Uint8Array(buffer, byteOffset + length).every((byte) => byte === 0));
+});
+
+test('after a write, require still follows a link, as pnpm needs', { needs: [posix] }, async () => {
+  const dir = tempDir();
+  mkdirSync(join(dir, 'store'));
+  writeFileSync(join(dir, 'store/index.js'), '');
+  writeFileSync(join(dir, 'first.js'), '');
+  symlinkSync('store', join(dir, 'link'));
+  const { resolve } = createRequire(join(dir, 'app.js'));
+  resolve('./first.js');
+  const { cwd } = process;
+  // The descriptor is looked at again when this changes.
+  process.cwd = () => cwd();
+  try {
+    const [a, b] = await socketPair();
+    a.write('a');
+    a.end();
+    await b.readStream();
+    assert.match(resolve('./link'), /store.index\.js$/);
+  } finally {
+    process.cwd = cwd;
+  }
 });
 
 test.run();
