@@ -70,7 +70,10 @@ const WINE_FAULTS = [
   },
   {
     why: 'Wine may report a reset as an orderly end',
-    'contract-close': [/(gave up does not look|came before a reset|a write meets first)/],
+    'contract-close': [
+      /(gave up does not look|came before a reset|a write meets first)/,
+      /^a close that is canceled behind a stream .*TLS/,
+    ],
     deferred: [/^a reset during a large write never reads as a clean end/],
     failures: [/^connections that are refused, reset or closed/],
     limits: [/^clients that are turned away/],
