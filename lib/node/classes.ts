@@ -3,14 +3,13 @@
 import http from 'node:http';
 import type { Socket } from 'node:net';
 import type { RequestHead } from '../../parser/http/types.js';
-import { type Response, soleListener } from './internals.js';
+import { type Request, type Response, soleListener } from './internals.js';
+import { REQUEST_PROTOTYPE, UNREAD } from './request.js';
 import { DIRECT_PROTOTYPE, prepare } from './response.js';
 
 export interface MessageClasses {
   IncomingMessage: new (socket: Socket) => object;
   ServerResponse: new (request: http.IncomingMessage, options: object) => object;
-  /** Whether the program has given no class of its own. */
-  isNodes: boolean;
 }
 
 interface ExpressApp {
@@ -18,6 +17,7 @@ interface ExpressApp {
   response?: object;
 }
 
+const DirectRequest = requestClass(REQUEST_PROTOTYPE);
 const DirectResponse = responseClass(DIRECT_PROTOTYPE);
 
 /** Returns what picks the classes for each request. */
@@ -25,10 +25,9 @@ export function classChooser(
   server: http.Server,
   options: http.ServerOptions,
 ): (head: RequestHead) => MessageClasses {
-  const { IncomingMessage = http.IncomingMessage, ServerResponse = DirectResponse } = options;
-  const isNodes = !options.IncomingMessage && !options.ServerResponse;
-  const usual = { IncomingMessage, ServerResponse, isNodes } as MessageClasses;
-  if (!isNodes) return () => usual;
+  const { IncomingMessage = DirectRequest, ServerResponse = DirectResponse } = options;
+  const usual = { IncomingMessage, ServerResponse } as MessageClasses;
+  if (options.IncomingMessage || options.ServerResponse) return () => usual;
   let listener: unknown;
   let classes = usual;
   return (head) => {
@@ -53,25 +52,26 @@ function expressClasses(listener: unknown): MessageClasses | undefined {
   if (!(request instanceof http.IncomingMessage && response instanceof http.ServerResponse)) {
     return undefined;
   }
-  insertDirectPath(response);
+  insert(REQUEST_PROTOTYPE, request, http.IncomingMessage.prototype);
+  insert(DIRECT_PROTOTYPE, response, http.ServerResponse.prototype);
   return {
     IncomingMessage: requestClass(request),
     ServerResponse: responseClass(response),
-    isNodes: true,
   };
 }
 
 /** Below all of Express's prototypes, so that whatever an app has put on them comes first. */
-function insertDirectPath(prototype: object): void {
+function insert(ours: object, prototype: object, nodes: object): void {
   const parent = Object.getPrototypeOf(prototype);
-  if (parent === DIRECT_PROTOTYPE) return;
-  if (parent === http.ServerResponse.prototype) Reflect.setPrototypeOf(prototype, DIRECT_PROTOTYPE);
-  else insertDirectPath(parent);
+  if (parent === ours) return;
+  if (parent === nodes) Reflect.setPrototypeOf(prototype, ours);
+  else insert(ours, parent, nodes);
 }
 
 function requestClass(prototype: object): MessageClasses['IncomingMessage'] {
-  function IncomingMessage(this: object, socket: unknown): void {
+  function IncomingMessage(this: Request, socket: unknown): void {
     (http.IncomingMessage as object as typeof IncomingMessage).call(this, socket);
+    this[UNREAD] = null;
   }
   return bornWith(prototype, IncomingMessage, http.IncomingMessage);
 }

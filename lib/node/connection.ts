@@ -302,7 +302,7 @@ export class Connection implements Handlers<RequestHead>, Protocol {
     beforeHandler();
     const server = this.#server;
     const classes = this.#host.classesFor(head);
-    const request = requestOf(head, this.#socket, classes);
+    const request = requestOf(head, this.#socket, classes.IncomingMessage);
     if (head.upgrade) {
       request.upgrade = !refusal && (head.method === 'CONNECT' || wantsUpgrade(server, request));
     }

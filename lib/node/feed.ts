@@ -8,7 +8,7 @@ import type { Link } from '../socket/link/link.js';
 import { type NetFace, touch } from '../socket/net-face.js';
 import { Socket } from '../socket/socket.js';
 import { guarded, systemError } from './errors.js';
-import { nextTick, ownCopy, soleListener } from './internals.js';
+import { nextTick, soleListener } from './internals.js';
 
 /** A symbol, since the socket may have no public name that a net.Socket lacks. */
 export const FEED: unique symbol = Symbol('wirelathe.feed');
@@ -126,7 +126,7 @@ export class Feed {
     } else if (!this.#isFull) {
       taken = view.length;
       guarded(() => {
-        this.#isFull = !this.context.runInAsyncScope(stream.push, stream, ownCopy(view));
+        this.#isFull = !this.context.runInAsyncScope(stream.push, stream, Buffer.from(view));
       });
     }
     if (taken < view.length) this.#isReading = false;

@@ -20,7 +20,7 @@ export interface Request extends http.IncomingMessage {
   >;
   /** Takes the head's fields or, once `complete`, the trailers. */
   _addHeaderLines(raw: string[], count: number): void;
-  _addHeaderLine: unknown;
+  _addHeaderLine(name: string, value: string, headers: object): void;
   _dump(): void;
   [member: symbol]: unknown;
 }
@@ -138,7 +138,11 @@ export function missingMember(): string | undefined {
   const request = new http.IncomingMessage(null as never);
   const needs: [string, object, string][] = [
     ['http', http, '_connectionListener'],
-    ['IncomingMessage', request, '_addHeaderLines _dump _dumped _consuming _eventsCount'],
+    [
+      'IncomingMessage',
+      request,
+      '_addHeaderLines _addHeaderLine _dump _dumped _consuming _eventsCount',
+    ],
     [
       'a Readable',
       Reflect.get(new Readable(), '_readableState') ?? {},

@@ -69,11 +69,16 @@ export function parsedName(text: string): FieldName | undefined {
   const { length } = text;
   const slot = (31 * length + text.charCodeAt(0) + 7 * text.charCodeAt(length - 1)) % recent.length;
   const guess = recent[slot]?.text;
-  let at = 0;
-  if (guess?.length === length)
-    while (at < length && guess.charCodeAt(at) === text.charCodeAt(at)) at++;
-  if (at < length) recent[slot] = fieldName(text);
+  if (guess?.length !== length || !isSame(guess, text)) recent[slot] = fieldName(text);
   return recent[slot];
+}
+
+function isSame(guess: string, text: string): boolean {
+  // V8 copies a shorter slice, and compares it at once. For a longer one it would leave JavaScript.
+  if (text.length < 13) return guess === text;
+  for (let at = 0; at < text.length; at++)
+    if (guess.charCodeAt(at) !== text.charCodeAt(at)) return false;
+  return true;
 }
 
 function learn(text: string): FieldName | undefined {

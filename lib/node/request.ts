@@ -1,10 +1,9 @@
 // Fills Node's IncomingMessage from a parsed head, and empties it when nobody will read it.
 
-import type http from 'node:http';
+import http from 'node:http';
 import type { Socket as NetSocket } from 'node:net';
 import type { Fields } from '../../parser/http/fields.js';
 import type { RequestHead } from '../../parser/http/types.js';
-import type { MessageClasses } from './classes.js';
 import { ADD_HEADER_LINE, DESTROY, EMIT, type Request } from './internals.js';
 import { parsedName } from './names.js';
 import type { NodeSocket } from './socket.js';
@@ -12,8 +11,36 @@ import type { NodeSocket } from './socket.js';
 /** Counts heads, so that a name can say whether this one has had it already. */
 let heads = 0;
 
-export function requestOf(head: RequestHead, socket: NodeSocket, classes: MessageClasses): Request {
-  const request = new classes.IncomingMessage(socket as object as NetSocket) as Request;
+/** On our requests: the names and values, until somebody asks for `headers`. Otherwise null. */
+export const UNREAD: unique symbol = Symbol('wirelathe.unread');
+const nodes = http.IncomingMessage.prototype;
+const { get, set } = Object.getOwnPropertyDescriptor(nodes, 'headers') ?? {};
+
+/** What our requests inherit from. Its `constructor` is still Node's. */
+export const REQUEST_PROTOTYPE: object = get && set ? lazyHeaders(get, set) : nodes;
+
+function lazyHeaders(getNodes: () => unknown, setNodes: (value: unknown) => void): object {
+  return Object.create(nodes, {
+    headers: {
+      get(this: Request): unknown {
+        const raw = this[UNREAD] as string[] | null | undefined;
+        if (raw) this.headers = headersOf(this, raw);
+        return getNodes.call(this);
+      },
+      set(this: Request, value: unknown): void {
+        if (this[UNREAD]) this[UNREAD] = null;
+        setNodes.call(this, value);
+      },
+    },
+  });
+}
+
+export function requestOf(
+  head: RequestHead,
+  socket: NodeSocket,
+  Message: new (socket: NetSocket) => object,
+): Request {
+  const request = new Message(socket as object as NetSocket) as Request;
   const raw = rawOf(head.headers);
   request.httpVersionMajor = 1;
   request.httpVersionMinor = head.version === '1.1' ? 1 : 0;
@@ -23,9 +50,8 @@ export function requestOf(head: RequestHead, socket: NodeSocket, classes: Messag
   request.upgrade = head.upgrade;
   request._addHeaderLines(raw, raw.length);
   request.method = head.method;
-  const headers = classes.isNodes && request._addHeaderLine === ADD_HEADER_LINE && headersOf(raw);
-  // Node's server reads them too before any handler, so later edits of `rawHeaders` do not show.
-  if (headers) request.headers = headers;
+  // Node's server reads `headers` before any handler, so later edits of `rawHeaders` do not show.
+  if (request[UNREAD] === null) request[UNREAD] = raw.slice();
   else void request.headers;
   return request;
 }
@@ -46,15 +72,20 @@ function rawOf(fields: Fields): string[] {
   return raw;
 }
 
-/** Undefined if a name is repeated or is Set-Cookie, for which Node has rules. */
-function headersOf(raw: string[]): http.IncomingHttpHeaders | undefined {
+function headersOf(request: Request, raw: string[]): http.IncomingHttpHeaders {
   const headers: http.IncomingHttpHeaders = {};
+  let isPlain = request._addHeaderLine === ADD_HEADER_LINE;
   heads++;
   for (let at = 0; at < raw.length; at += 2) {
-    const name = parsedName(raw[at])?.lower;
-    if (name === undefined || name.seenIn === heads || name.text === 'set-cookie') return undefined;
-    name.seenIn = heads;
-    headers[name.text] = raw[at + 1];
+    const name = isPlain ? parsedName(raw[at])?.lower : undefined;
+    isPlain = name !== undefined;
+    // Node has rules for a name that is repeated, and for Set-Cookie.
+    if (name === undefined || name.seenIn === heads || name.text === 'set-cookie') {
+      request._addHeaderLine(raw[at], raw[at + 1], headers);
+    } else {
+      name.seenIn = heads;
+      headers[name.text] = raw[at + 1];
+    }
   }
   return headers;
 }

@@ -63,6 +63,24 @@ same('a chunk of a body has its memory to itself', {
   shows: /\[own\]/,
 });
 
+same('headers is one object, which edits of rawHeaders do not reach, and can be replaced', {
+  app(req, res, log) {
+    req.rawHeaders.fill('hidden');
+    if (req.url === '/2') req.headers = { mine: 1 };
+    req.headers.added = 1;
+    log(JSON.stringify(req.headers));
+    res.end();
+  },
+  async client(client, { saw }) {
+    for (const n of [1, 2])
+      await client.send(get(`/${n}`, { A: 'b' })).then(() => saw(`res${n} close`));
+    await until(() => client.text.split('200 OK').length === 3);
+  },
+  plainOnly: true,
+  byEmitter: true,
+  shows: /"a":"b","added":1.*"mine":1,"added":1/s,
+});
+
 same('repeated, odd and many names make the same headers', {
   app: (req, res) => res.end(`${JSON.stringify([req.headers, req.headersDistinct])}.end`),
   async client(client, { saw }) {
