@@ -72,8 +72,8 @@ const APPLICATIONS = [
     title: 'Next.js route handler',
     needs: [next],
     isSlow: true,
-    // A round must be long beside the opening of its connections.
-    request: { connections: 32, ms: 2 * ROUND_MS, warmUpMs: 20_000 },
+    // In short rounds between pauses, plain Node costs far more than under a steady load.
+    request: { connections: 32, ms: 5000, warmUpMs: 25_000 },
     async prepare() {
       if (!isNextBuilt) await output(undefined, [node.path, next.path, 'build', NEXT_APP]);
       isNextBuilt = true;
@@ -124,8 +124,10 @@ export default async function* comparisons() {
     for (const application of APPLICATIONS) {
       const { title, targets, isSlow } = application;
       const ours = (build) => serverOf(application, runtime, build);
+      const usualRounds = where ? 5 : 9;
+      const rounds = isSlow ? 3 : usualRounds;
       yield* comparing(
-        { ...CPU_ROW, title: title + where, isFeatured: !where, rounds: where ? 5 : 9, targets },
+        { ...CPU_ROW, title: title + where, isFeatured: !where, rounds, targets },
         {
           // To save time, some rows have no earlier commit, and the newest Node's mostly no Bun.
           ...(where || isSlow ? { [current.name]: ours(current) } : eachBuild(ours)),
