@@ -26,8 +26,9 @@ const [seconds, users, seed] = Object.keys(options).map((name) => Number(values[
 const BODIES = [
   (bytes) => bytes,
   String,
-  (bytes) => new Blob([bytes]),
-  (bytes) => new Blob([bytes]).stream(),
+  (bytes) => ReadableStream.from([bytes]),
+  // Node 24 leaks each stream of a Blob, in its own fetch too.
+  ...(process.version.startsWith('v24.') ? [] : [(bytes) => new Blob([bytes])]),
 ];
 const READS = [
   (response) => response.text(),
