@@ -5,6 +5,7 @@ import http from 'node:http';
 import type { BlockList, Socket } from 'node:net';
 import { type Duplex, Readable, Writable } from 'node:stream';
 import { soon } from '../io/loop/loop.js';
+import { isNodesOwn } from '../socket/link/descriptor.js';
 
 export interface Request extends http.IncomingMessage {
   upgrade: boolean;
@@ -103,7 +104,7 @@ export function ownCopy(view: Buffer): Buffer {
 
 /** `method`, unless its source lacks `mark`, as that of a patch older than this module would. */
 export function nodesOwn<T>(method: T, mark: string): T | undefined {
-  return String(method).includes(mark) ? method : undefined;
+  return isNodesOwn(method, mark) ? method : undefined;
 }
 
 export function symbolOn(owner: object, name: string): symbol | undefined {
