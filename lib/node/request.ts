@@ -2,10 +2,10 @@
 
 import http from 'node:http';
 import type { Socket as NetSocket } from 'node:net';
-import type { Fields } from '../../parser/http/fields.js';
+import type { FieldList, Fields } from '../../parser/http/fields.js';
 import type { RequestHead } from '../../parser/http/types.js';
 import { ADD_HEADER_LINE, DESTROY, EMIT, type Request } from './internals.js';
-import { parsedName } from './names.js';
+import { fieldName } from './names.js';
 import type { NodeSocket } from './socket.js';
 
 /** Counts heads, so that a name can say whether this one has had it already. */
@@ -41,7 +41,7 @@ export function requestOf(
   Message: new (socket: NetSocket) => object,
 ): Request {
   const request = new Message(socket as object as NetSocket) as Request;
-  const raw = rawOf(head.headers);
+  const raw = (head.headers as FieldList).toList();
   request.httpVersionMajor = 1;
   request.httpVersionMinor = head.version === '1.1' ? 1 : 0;
   request.httpVersion = head.version;
@@ -58,18 +58,9 @@ export function requestOf(
 
 export function endRequest(request: Request, trailers: Fields): void {
   request.complete = true;
-  if (trailers.size > 0) request._addHeaderLines(rawOf(trailers), 2 * trailers.size);
+  const { size } = trailers;
+  if (size > 0) request._addHeaderLines((trailers as FieldList).toList(), 2 * size);
   request.push(null);
-}
-
-function rawOf(fields: Fields): string[] {
-  const raw = new Array<string>(2 * fields.size);
-  let count = 0;
-  for (const field of fields) {
-    raw[count++] = field[0];
-    raw[count++] = field[1];
-  }
-  return raw;
 }
 
 function headersOf(request: Request, raw: string[]): http.IncomingHttpHeaders {
@@ -77,7 +68,7 @@ function headersOf(request: Request, raw: string[]): http.IncomingHttpHeaders {
   let isPlain = request._addHeaderLine === ADD_HEADER_LINE;
   heads++;
   for (let at = 0; at < raw.length; at += 2) {
-    const name = isPlain ? parsedName(raw[at])?.lower : undefined;
+    const name = isPlain ? fieldName(raw[at])?.lower : undefined;
     isPlain = name !== undefined;
     // Node has rules for a name that is repeated, and for Set-Cookie.
     if (name === undefined || name.seenIn === heads || name.text === 'set-cookie') {

@@ -45,6 +45,13 @@ export abstract class FieldList implements Fields {
     return this.findLast(name, 0) !== 0;
   }
 
+  /** @internal Each name and then its value. */
+  toList(): string[] {
+    const list = [];
+    for (const [name, value] of this) list.push(name, value);
+    return list;
+  }
+
   /** What `JSON.stringify` shows. */
   toJSON(): [string, string][] {
     return [...this];

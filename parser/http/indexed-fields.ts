@@ -79,6 +79,11 @@ export class IndexedFields extends FieldList {
     return value === null ? super.get(name) : value;
   }
 
+  /** @internal */
+  override toList(): string[] {
+    return kernel?.list(this.#scan, this.#text, this.#head) ?? super.toList();
+  }
+
   protected findLast(name: string, before: number): number {
     const text = this.#text;
     const head = this.#head;

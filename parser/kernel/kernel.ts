@@ -5,6 +5,7 @@ import { Buffer } from 'node:buffer';
 import { latin1Slice } from '../values.js';
 import * as layout from './assembly/layout.js';
 import { KERNEL_BASE64 } from './binary.js';
+import { nameTable } from './names.js';
 
 interface Exports {
   memory: { buffer: ArrayBuffer };
@@ -38,6 +39,7 @@ function kernelOver({ memory: { buffer }, scanRequest, scanResponse }: Exports) 
   const memory = new Uint8Array(buffer);
   const results = new DataView(buffer);
   const slice = latin1Slice;
+  const nameAt = nameTable(results);
   // The part of the caller's input that is in memory. Pipelined heads share one copy.
   let windowStart = 0;
   let windowEnd = 0;
@@ -118,6 +120,24 @@ function kernelOver({ memory: { buffer }, scanRequest, scanResponse }: Exports) 
         value = text.slice(head + start + length + 2, head + offsetAt(entry - ENTRY_BYTES) - 2);
       }
       return value;
+    },
+
+    /** Each name and then its value, cut as by `onlyValue`. Undefined if the head has left. */
+    list(scan: number, text: string, head: number): string[] | undefined {
+      if (scan !== last.scan) return undefined;
+      const { at } = last;
+      const list = new Array<string>(2 * ((head - BUCKETS) / ENTRY_BYTES - 1));
+      let entry = at - BUCKETS - ENTRY_BYTES;
+      let start = offsetAt(entry);
+      for (let index = 0; index < list.length; index += 2) {
+        const length = memory[entry + ENTRY_NAME_LENGTH];
+        entry -= ENTRY_BYTES;
+        const next = offsetAt(entry);
+        list[index] = nameAt(at + start, length, text, head + start);
+        list[index + 1] = text.slice(head + start + length + 2, head + next - 2);
+        start = next;
+      }
+      return list;
     },
 
     startLineBytes: (): number => results.getInt32(START_LINE_BYTES_AT, true),
