@@ -3,7 +3,7 @@
 import http from 'node:http';
 import type { Socket } from 'node:net';
 import type { RequestHead } from '../../parser/http/types.js';
-import { type Request, type Response, soleListener } from './internals.js';
+import { listenersOf, type Request, type Response } from './internals.js';
 import { REQUEST_PROTOTYPE, UNREAD } from './request.js';
 import { DIRECT_PROTOTYPE, prepare } from './response.js';
 
@@ -33,7 +33,7 @@ export function classChooser(
   return (head) => {
     // Only where an Express app is the first to get the request, so that nobody else can tell.
     if (head.upgrade || head.hasExpect) return usual;
-    const sole = soleListener(server, 'request');
+    const sole = listenersOf(server)?.request;
     if (sole === listener) return classes;
     const [first] = server.listeners('request');
     if (first !== listener) classes = expressClasses(first) ?? usual;

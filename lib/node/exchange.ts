@@ -12,6 +12,7 @@ import {
   ASSIGN_SOCKET,
   DETACH_SIGNAL,
   DETACH_SOCKET,
+  EMIT,
   KEEPS_STORES_APART,
   NEED_DRAIN,
   nextTick,
@@ -89,7 +90,7 @@ export class Exchange {
       this.#isDirect = true;
       socket._httpMessage = response;
       response.socket = socket;
-      response.emit('socket', socket);
+      if (response.emit !== EMIT) response.emit('socket', socket);
     } else {
       response.assignSocket(socket);
     }

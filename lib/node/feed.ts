@@ -3,12 +3,13 @@
 
 import { Context } from '../io/loop/context.js';
 import { atTurnEnd, soon } from '../io/loop/loop.js';
-import { type Turn, thisTurn } from '../io/loop/turn.js';
+import { thisTurn } from '../io/loop/turn.js';
+import type { Consumer } from '../io/read/inflow.js';
 import type { Link } from '../socket/link/link.js';
 import { type NetFace, touch } from '../socket/net-face.js';
 import { Socket } from '../socket/socket.js';
 import { guarded, systemError } from './errors.js';
-import { nextTick, soleListener } from './internals.js';
+import { listenersOf, nextTick } from './internals.js';
 
 /** A symbol, since the socket may have no public name that a net.Socket lacks. */
 export const FEED: unique symbol = Symbol('wirelathe.feed');
@@ -29,7 +30,7 @@ export interface Protocol {
   howToClose(): 'close' | 'linger' | 'reset';
 }
 
-export class Feed {
+export class Feed implements Consumer {
   readonly inner: Socket;
   protocol: Protocol | undefined;
   /** That of a handler which has set the socket's timeout. */
@@ -42,7 +43,8 @@ export class Feed {
   #isFull = false;
   /** What the stream has given, and the protocol has not yet taken. */
   #rest: Buffer | undefined;
-  #lastReadIn: Turn | undefined;
+  /** The mark of a turn. */
+  #lastReadIn = -1;
 
   constructor(stream: NetFace, link: Link) {
     this.#stream = stream as Fed;
@@ -107,20 +109,17 @@ export class Feed {
     if (this.#rest) this.#offer(this.#rest);
     if (this.#rest || this.inner.link.inflow.busy) return;
     // With no context for the sink: the protocol enters one for each message.
-    this.inner.link.inflow
-      .consume((view) => this.#take(view), Infinity)
-      .then(
-        () => this.#onStopped(),
-        (error) => this.#stream.destroy(systemError(error)),
-      );
+    this.inner.link.inflow.feed(this, Infinity).then(
+      () => this.#onStopped(),
+      (error) => this.#stream.destroy(systemError(error)),
+    );
   }
 
-  #take(view: Buffer): number {
+  sink(view: Buffer): number {
     const stream = this.#stream;
     const { protocol } = this;
     let taken = 0;
-    stream[touch]();
-    this.#lastReadIn = thisTurn();
+    this.#lastReadIn = thisTurn().mark;
     if (protocol && this.#canSkipStream()) {
       taken = protocol.onBytes(view);
     } else if (!this.#isFull) {
@@ -129,6 +128,7 @@ export class Feed {
         this.#isFull = !this.context.runInAsyncScope(stream.push, stream, Buffer.from(view));
       });
     }
+    stream[touch]();
     if (taken < view.length) this.#isReading = false;
     return taken;
   }
@@ -138,13 +138,13 @@ export class Feed {
     const isFlowing = stream.readableFlowing || this.#isPauseVoid;
     this.#isPauseVoid = false;
     if (!isFlowing || stream.readableLength > 0) return false;
-    return soleListener(stream, 'data') === Feed.#onData;
+    return listenersOf(stream)?.data === Feed.#onData;
   }
 
   #onStopped(): void {
     if (!this.inner.ended || this.#rest) return;
     // Node reads the end in a later turn than the bytes, so a prompt reply still goes out.
-    if (this.#lastReadIn?.endedAt === Infinity) atTurnEnd(() => this.#end());
+    if (this.#lastReadIn === thisTurn().mark) atTurnEnd(() => this.#end());
     else this.#end();
   }
 

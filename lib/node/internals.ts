@@ -46,6 +46,12 @@ export interface Response extends http.ServerResponse {
   _events: object;
   _eventsCount: number;
   _storeHeader(statusLine: string, fields: unknown): void;
+  outputData: unknown[];
+  errored: Error | null;
+  _implicitHeader(): void;
+  _send(): boolean;
+  _writeRaw(): boolean;
+  _finish(): void;
   getRawHeaderNames(): string[];
   [member: symbol]: unknown;
 }
@@ -90,9 +96,9 @@ export function countAgainst(server: Server, wire: Socket): void {
   (wire as Handled)._server = server;
 }
 
-/** The listener for `event` if there is only one, without the array that `listeners` makes. */
-export function soleListener(emitter: object, event: string): unknown {
-  return (emitter as { _events?: Record<string, unknown> })._events?.[event];
+/** Each event's listener, or their list if there are several. `listeners` would make an array. */
+export function listenersOf(emitter: object): Record<string, unknown> | undefined {
+  return (emitter as { _events?: Record<string, unknown> })._events;
 }
 
 /** As Node's chunks do, it has its `buffer` to itself. */
@@ -129,6 +135,10 @@ export const DETACH_SOCKET: unknown = nodesOwn(outgoing.detachSocket, 'onServerR
 export const OUT_HEADERS: symbol = symbolOn(message, 'kOutHeaders') ?? ABSENT;
 /** On a response: a write returned false, so 'drain' is owed. */
 export const NEED_DRAIN: symbol = symbolOn(message, 'kNeedDrain') ?? ABSENT;
+/** On a response, from late in Node 24: how its last write ended, and who waits to hear. */
+export const WRITABLE_FINISHED: symbol = symbolOn(message, 'kWritableFinished') ?? ABSENT;
+export const FLUSH_ERROR: symbol = symbolOn(message, 'kFlushError') ?? ABSENT;
+export const END_CALLBACKS: symbol = symbolOn(message, 'kEndCallbacks') ?? ABSENT;
 /** On a server and its responses: the option `uniqueHeaders`. */
 export const UNIQUE_HEADERS: symbol = symbolOn(server, 'kUniqueHeaders') ?? ABSENT;
 /** On a request: stops `signal` from following the socket. */

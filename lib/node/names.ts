@@ -6,14 +6,50 @@ const MOST_NAMES = 1000;
 const LONGEST_NAME = 64;
 /** RFC 9110 §5.1 */
 const TOKEN = /^[\w!#$%&'*+.^`|~-]+$/;
-/** RFC 9110 §5.5 */
-const BAD_VALUE = /[^\t\x20-\x7e\x80-\xff]/;
+/** RFC 9110 §5.5, less the bytes past ASCII, whose encoding Node chooses by the body. */
+const ODD_VALUE = /[^\t\x20-\x7e]/;
 /** Node's head depends on these in ways that are left to it. */
 const RULED =
   /^(connection|transfer-encoding|date|expect|trailer|keep-alive|content-disposition|cookie)$/;
 
 const known = new Map<string, FieldName>();
-const recent = new Array<FieldName | undefined>(512).fill(undefined);
+
+/** Fields that have been sent one after another with the same values, as security fields are. */
+export class Run {
+  next: Run | undefined;
+  readonly #name: string;
+  readonly #value: unknown;
+  readonly #before: Run | undefined;
+  #text: string | undefined;
+
+  constructor(name: string, value: unknown, before?: Run) {
+    this.#name = name;
+    this.#value = value;
+    this.#before = before;
+  }
+
+  /** Their lines. `join` makes one flat string, where `+` leaves pieces to gather each time. */
+  get text(): string {
+    if (this.#text !== undefined) return this.#text;
+    const pieces: unknown[] = [];
+    for (let run: Run | undefined = this; run; run = run.#before) {
+      pieces.push('\r\n', run.#value, ': ', run.#name);
+    }
+    this.#text = pieces.reverse().join('');
+    return this.#text;
+  }
+
+  /** Whether this is its last field. */
+  endsWith(name: string, value: unknown): boolean {
+    return name === this.#name && value === this.#value;
+  }
+
+  /** Makes `next`, with the value that `name` last accepted. */
+  extend({ run }: FieldName): Run {
+    this.next = new Run(run.#name, run.#value, this);
+    return this.next;
+  }
+}
 
 export class FieldName {
   readonly text: string;
@@ -24,7 +60,7 @@ export class FieldName {
   seenIn = 0;
   readonly #label: string;
   #value: unknown = '';
-  #line: string | undefined;
+  #run: Run | undefined;
   #isNew = true;
 
   constructor(text: string) {
@@ -37,25 +73,32 @@ export class FieldName {
     known.set(this.text, this);
   }
 
-  /** Whether `value` is a number, or text that a field may hold. */
+  /** Whether `value` is a number, or text that an ordinary field may hold. */
   accepts(value: unknown): boolean {
     if (value === this.#value) return true;
-    if (typeof value === 'string' ? BAD_VALUE.test(value) : typeof value !== 'number') return false;
+    if (typeof value === 'string' ? ODD_VALUE.test(value) : typeof value !== 'number') return false;
     this.#value = value;
-    this.#line = undefined;
+    this.#run = undefined;
     this.#isNew = true;
     return true;
   }
 
-  /** The field line for the value that was last accepted. */
+  /** Whether the value that was last accepted has been sent before. */
+  get isSteady(): boolean {
+    return !this.#isNew;
+  }
+
+  /** The run that starts with that value. */
+  get run(): Run {
+    this.#run ??= new Run(this.text, this.#value);
+    return this.#run;
+  }
+
+  /** The field line for that value. */
   get line(): string {
-    if (this.#isNew) {
-      this.#isNew = false;
-      return `${this.#label}${this.#value}\r\n`;
-    }
-    // It has come again. `join` makes one flat string, where `+` leaves pieces to gather each time.
-    this.#line ??= [this.#label, this.#value, '\r\n'].join('');
-    return this.#line;
+    if (!this.#isNew) return this.run.text;
+    this.#isNew = false;
+    return `${this.#label}${this.#value}\r\n`;
   }
 }
 
@@ -64,28 +107,10 @@ export function fieldName(text: string): FieldName | undefined {
   return known.get(text) ?? learn(text);
 }
 
-/** As `fieldName`, for text that was just cut from a head: V8 would leave JavaScript to hash it. */
-export function parsedName(text: string): FieldName | undefined {
-  const { length } = text;
-  const slot = (31 * length + text.charCodeAt(0) + 7 * text.charCodeAt(length - 1)) % recent.length;
-  const guess = recent[slot]?.text;
-  if (guess?.length !== length || !isSame(guess, text)) recent[slot] = fieldName(text);
-  return recent[slot];
-}
-
-function isSame(guess: string, text: string): boolean {
-  // V8 copies a shorter slice, and compares it at once. For a longer one it would leave JavaScript.
-  if (text.length < 13) return guess === text;
-  for (let at = 0; at < text.length; at++)
-    if (guess.charCodeAt(at) !== text.charCodeAt(at)) return false;
-  return true;
-}
-
 function learn(text: string): FieldName | undefined {
   if (typeof text !== 'string' || text.length > LONGEST_NAME || !TOKEN.test(text)) return undefined;
   if (known.size < MOST_NAMES) return new FieldName(text);
   // Undefined, since a head that is being read would lose track of its repeats.
   known.clear();
-  recent.fill(undefined);
   return undefined;
 }

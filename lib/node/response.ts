@@ -1,20 +1,14 @@
-// A direct path for the ordinary reply's fields and head, under Node's own `write` and `end`.
-// Each method leaves what Node's would, and calls Node's for any other case (bench case
-// `frameworks`).
+// The methods of our responses. Each leaves what Node's would, and calls Node's for any case that
+// is not ordinary (bench case `frameworks`).
 
 import http from 'node:http';
-import { thisTurn } from '../io/loop/turn.js';
-import { nodesOwn, OUT_HEADERS, type Response, UNIQUE_HEADERS } from './internals.js';
+import { CAN_END, endDirectly } from './end.js';
+import { blank, storeHead, type Table } from './head.js';
+import { nodesOwn, OUT_HEADERS, type Response } from './internals.js';
 import { fieldName } from './names.js';
 
-type Entry = [name: string, value: unknown];
-type Table = Record<string, Entry | undefined>;
-
-/** Node's Date lags too, by as long as a turn of the loop takes. */
-const DATE_MS = 10;
-
 const nodes = http.ServerResponse.prototype as Response;
-const { setHeader, getHeader, hasHeader, writeHead, _storeHeader } = nodes;
+const { setHeader, getHeader, hasHeader, removeHeader, writeHead, _storeHeader, end } = nodes;
 
 const STATUS_LINES = Array.from({ length: 600 }, (_, status) => {
   const message = http.STATUS_CODES[status];
@@ -30,82 +24,6 @@ function tableClass(): new () => Table {
 }
 const FieldTable = tableClass();
 const ListenerTable = tableClass();
-
-/** The last lines of a head as Node writes them now: Date, Connection and Keep-Alive. */
-const tail = { text: '', staleAt: 0, timeout: 0, requests: 0 as number | null };
-
-function tailOf({ _keepAliveTimeout, _maxRequestsPerSocket }: Response): string {
-  const { startedAt } = thisTurn();
-  const isSame = tail.timeout === _keepAliveTimeout && tail.requests === _maxRequestsPerSocket;
-  if (isSame && startedAt < tail.staleAt) return tail.text;
-  sample._keepAliveTimeout = tail.timeout = _keepAliveTimeout;
-  sample._maxRequestsPerSocket = tail.requests = _maxRequestsPerSocket;
-  _storeHeader.call(sample, '', null);
-  tail.text = (sample._header as string).slice(0, -2);
-  tail.staleAt = startedAt + DATE_MS;
-  return tail.text;
-}
-
-const blank = (): Response =>
-  Object.assign(new http.OutgoingMessage() as Response, { sendDate: true });
-const sample = Object.assign(blank(), { _hasBody: false });
-
-/** The Content-Length among the lines that `lineOf` has made. */
-let declared: unknown;
-
-/** Undefined for a field that is not ordinary. */
-function lineOf(response: Response, text: string, value: unknown): string | undefined {
-  const name = fieldName(text);
-  if (name === undefined || name.role === 'ruled') return undefined;
-  if (name.accepts(value)) {
-    if (name.role === 'length') declared = value;
-    return name.line;
-  }
-  if (!Array.isArray(value) || name.role === 'length' || response[UNIQUE_HEADERS]) return undefined;
-  let lines = '';
-  for (let at = 0; at < value.length; at++) {
-    if (!name.accepts(value[at])) return undefined;
-    lines += name.line;
-  }
-  return lines;
-}
-
-/** `start` and the lines of `fields`, which is the response's table or what `writeHead` was given. */
-function withFields(response: Response, start: string, fields: unknown): string | undefined {
-  let head = start;
-  if (fields === response[OUT_HEADERS]) {
-    for (const key in fields as Table) {
-      const entry = (fields as Table)[key] as Entry;
-      const line = lineOf(response, entry[0], entry[1]);
-      if (line === undefined) return undefined;
-      head += line;
-    }
-  } else if (fields) {
-    if (typeof fields !== 'object' || Array.isArray(fields)) return undefined;
-    for (const key in fields) {
-      // biome-ignore lint/suspicious/noPrototypeBuiltins: V8 folds only this form into the loop
-      if (!Object.prototype.hasOwnProperty.call(fields, key)) continue;
-      const line = lineOf(response, key, fields[key as keyof object]);
-      if (line === undefined) return undefined;
-      head += line;
-    }
-  }
-  return head;
-}
-
-/** Whether nothing has changed what a reply on a kept-alive HTTP/1.1 connection says of itself. */
-function isOrdinary(response: Response): boolean {
-  return (
-    response.sendDate &&
-    response.shouldKeepAlive &&
-    response.useChunkedEncodingByDefault &&
-    response._defaultKeepAlive &&
-    !response.maxRequestsOnConnectionReached &&
-    !response.chunkedEncoding &&
-    !response._removedConnection &&
-    !response._removedTE
-  );
-}
 
 const direct = {
   setHeader(this: Response, text: string, value: string): Response {
@@ -126,6 +44,19 @@ const direct = {
     const name = fieldName(text);
     if (name === undefined) return hasHeader.call(this, text);
     return (this[OUT_HEADERS] as Table | null)?.[name.lower.text] !== undefined;
+  },
+
+  removeHeader(this: Response, text: string): void {
+    const name = this._header ? undefined : fieldName(text);
+    const table = this[OUT_HEADERS] as Table | null;
+    if (name?.role !== 'plain') {
+      removeHeader.call(this, text);
+    } else if (table?.[name.lower.text] !== undefined) {
+      // A copy, since `delete` would make the table a slow dictionary. helmet does this to Express.
+      const rest = new FieldTable();
+      for (const key in table) if (key !== name.lower.text) rest[key] = table[key];
+      this[OUT_HEADERS] = rest;
+    }
   },
 
   writeHead(this: Response, status: number, fields?: Table, more?: unknown): Response {
@@ -149,36 +80,30 @@ const direct = {
   },
 
   _storeHeader(this: Response, statusLine: string, fields: unknown): void {
-    declared = undefined;
-    const head = isOrdinary(this) ? withFields(this, statusLine, fields) : undefined;
-    if (head === undefined) {
+    const isUsual = statusLine === STATUS_LINES[this.statusCode]?.line;
+    if (!(isUsual && storeHead(this, statusLine, fields))) {
       _storeHeader.call(this, statusLine, fields);
-      return;
     }
-    let framing = '\r\n';
-    if (declared !== undefined) {
-      this._contentLength = Number(declared);
-      this._removedContLen = false;
-    } else if (this._hasBody) {
-      // RFC 9112 §6.1, §6.2
-      this.chunkedEncoding = this._removedContLen || typeof this._contentLength !== 'number';
-      framing = this.chunkedEncoding
-        ? 'Transfer-Encoding: chunked\r\n\r\n'
-        : `Content-Length: ${this._contentLength}\r\n\r\n`;
-    }
-    this._header = head + tailOf(this) + framing;
-    this._headerSent = false;
+  },
+
+  end(this: Response, chunk?: unknown, encoding?: unknown, callback?: unknown): Response {
+    const isUsual = CAN_END && !callback && (!encoding || encoding === 'utf8');
+    const isUnwrapped =
+      this.writeHead === direct.writeHead && this._storeHeader === direct._storeHeader;
+    if (isUsual && endDirectly(this, chunk, isUnwrapped)) return this;
+    // biome-ignore lint/complexity/noArguments: a rest parameter would change its `length`
+    return Reflect.apply(end, this, arguments);
   },
 };
 
 /** Whether this Node keeps its fields and writes its heads as the direct path does. */
 function matchesNode(): boolean {
-  const methods = [setHeader, getHeader, hasHeader, writeHead, _storeHeader];
+  const methods = [setHeader, getHeader, hasHeader, removeHeader, writeHead, _storeHeader];
   if (!methods.every((method) => nodesOwn(method, 'kOutHeaders'))) return false;
   const [ours, theirs] = [direct, nodes].map((owner) => {
-    const response = Object.assign(blank(), { _keepAliveTimeout: 5000 });
+    const response = Object.assign(blank(), { _keepAliveTimeout: 5000, statusCode: 200 });
     owner.setHeader.call(response, 'A', 'b');
-    owner._storeHeader.call(response, '', response[OUT_HEADERS]);
+    owner._storeHeader.call(response, 'HTTP/1.1 200 OK\r\n', response[OUT_HEADERS]);
     const head = response._header?.replace(/Date: .*/, '');
     return [head, response.getRawHeaderNames(), response.chunkedEncoding, Object.keys(response)];
   });
@@ -191,8 +116,10 @@ function directPrototype(): object {
     setHeader: () => (nodes.setHeader === setHeader ? direct : nodes).setHeader,
     getHeader: () => (nodes.getHeader === getHeader ? direct : nodes).getHeader,
     hasHeader: () => (nodes.hasHeader === hasHeader ? direct : nodes).hasHeader,
+    removeHeader: () => (nodes.removeHeader === removeHeader ? direct : nodes).removeHeader,
     writeHead: () => (nodes.writeHead === writeHead ? direct : nodes).writeHead,
     _storeHeader: () => (nodes._storeHeader === _storeHeader ? direct : nodes)._storeHeader,
+    end: () => (nodes.end === end ? direct : nodes).end,
   };
   const prototype = Object.create(nodes);
   // Up to Node 24, a listener that has gone leaves its name in a table that Node did not make.

@@ -1,6 +1,7 @@
 // `req.socket`: a Node stream over our link. Small writes go straight into the turn's batch, and
 // the rest through Node's Writable. feed.ts has the reading side.
 
+import { Buffer } from 'node:buffer';
 import net from 'node:net';
 import type { TLSSocket } from 'node:tls';
 import { isBytes } from '../../parser/values.js';
@@ -24,7 +25,10 @@ type Done = (error?: Error | null) => void;
 type Buffering = { writableBuffer: { chunk: string | Buffer; encoding: BufferEncoding }[] };
 
 /** A larger write is not worth turning into text. */
-const SMALL_WRITE = 16 * 1024;
+export const SMALL_WRITE: number = 16 * 1024;
+/** Symbols, since the socket may have no public name that a net.Socket lacks. */
+export const IS_CLEAR: unique symbol = Symbol('wirelathe.isClear');
+export const SEND: unique symbol = Symbol('wirelathe.send');
 /** Node's makes a write after the peer's end fail with EPIPE, unless `allowHalfOpen` is set. */
 const END_LISTENERS = new net.Socket().listeners('end') as (() => void)[];
 
@@ -223,7 +227,19 @@ export class NodeSocket extends NetFace {
   /** Node would make its system call now. */
   #release(): void {
     const done = this.#heldDone;
-    const text = this.#unhold();
+    this[SEND](this.#unhold(), done);
+  }
+
+  /** Whether nothing waits to be written, and nobody has wrapped the methods that write. */
+  get [IS_CLEAR](): boolean {
+    const { length, corked } = this._writableState;
+    const { write, cork, uncork } = NodeSocket.prototype;
+    if (this.write !== write || this.cork !== cork || this.uncork !== uncork) return false;
+    return length === 0 && corked === 0 && this.writable && this.#link.isWritable;
+  }
+
+  /** Writes latin1 `text`, which nothing may be waiting to precede. */
+  [SEND](text: string, done: Done | Done[] | undefined): void {
     if (done) nextTick(NodeSocket.#confirm, this, done);
     if (text === '') return;
     const { outbox } = this.#link;

@@ -43,7 +43,8 @@ export class Timer {
    */
   startSilence(delayMs: number): void {
     const turn = thisTurn();
-    this.#turn = turn;
+    // Storing a new object in an old one costs V8 more than this test.
+    if (this.#turn !== turn) this.#turn = turn;
     this.#silenceMs = delayMs;
     this.#set(turn.startedAt + delayMs);
   }

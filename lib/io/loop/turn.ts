@@ -3,7 +3,11 @@
 
 import { atTurnEnd, now } from './loop.js';
 
+let turns = 0;
+
 export class Turn {
+  /** Tells it from the turns around it. */
+  readonly mark = ++turns & 0x3fffffff;
   readonly startedAt = now();
   endedAt = Infinity;
   /** How many handlers have started in it. */

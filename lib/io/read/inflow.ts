@@ -273,11 +273,10 @@ export class Inflow {
   }
 
   #offer(pending: Pending, consumer: Consumer, view: Buffer): number {
-    const { sink } = consumer;
     let taken = 0;
     this.#offering = pending;
     try {
-      taken = sink(view);
+      taken = consumer.sink(view);
       if (this.#pending === pending && (taken === view.length || consumer.keepsRest)) return taken;
       if (!Number.isInteger(taken) || taken < 0 || taken > view.length) {
         const given = typeof taken === 'object' ? typeName(taken) : String(taken);

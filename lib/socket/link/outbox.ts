@@ -249,9 +249,10 @@ export class Outbox implements Departure {
     this.#sending = true;
     try {
       while (!transport.busy && !this.failure) {
-        if (!this.#first) this.#seal();
         if (this.#first) {
           this.#sendFirst(this.#first, transport);
+        } else if (this.#batch !== '') {
+          this.#sendText(transport);
         } else if (this.#end === 'queued') {
           this.#end = 'started';
           transport.end();
@@ -266,14 +267,25 @@ export class Outbox implements Departure {
     if (this.#waiters) this.#wake(this.#waiters);
   }
 
-  #sendFirst(segment: Segment, transport: Transport): void {
-    const { data } = segment;
+  #sendText(transport: Transport): void {
+    const text = this.#batch;
+    this.#batch = '';
+    this.#write(text, transport);
+  }
+
+  #write(data: string | Uint8Array, transport: Transport): number {
     const taken = transport.write(data);
-    if (this.failure) return;
+    if (this.failure) return 0;
     this.sent += taken;
     this.#unconfirmed = transport.busy;
-    if (taken < data.length) {
-      segment.data = typeof data === 'string' ? data.slice(taken) : data.subarray(taken);
+    return taken;
+  }
+
+  #sendFirst(segment: Segment, transport: Transport): void {
+    const { data } = segment;
+    const taken = this.#write(data, transport);
+    if (typeof data !== 'string' && taken < data.length) {
+      segment.data = data.subarray(taken);
       return;
     }
     segment.lent = false;

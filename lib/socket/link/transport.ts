@@ -102,8 +102,8 @@ export class Transport {
   }
 
   /**
-   * Takes some of `data` (a string is latin1) and returns how much; it keeps no reference to it.
-   * Not to be called while `busy`. May throw the system's error.
+   * Takes all of a string, as latin1, or some of the bytes, and returns how much. It keeps no
+   * reference to them. Not to be called while `busy`. May throw the system's error.
    */
   write(data: string | Uint8Array): number {
     if (this.writeFailure) throw this.writeFailure;

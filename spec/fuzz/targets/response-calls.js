@@ -29,7 +29,12 @@ const USUAL_VALUES = ['a', 'text/plain; charset=utf-8', '5', 5, 0, '', ['a=1', '
 const ODD_VALUES = ['close', 'keep-alive', 'chunked', 'é', '€', 'a\r\nb', ' a\t', null, undefined];
 const STRANGE_VALUES = [[], ['a'], ['a', '\n'], [1, null], true, -1.5, {}];
 const BODIES = ['hello', '', 'héllo €', '4142', { bytes: 5 }, { bytes: 0 }, { bytes: 17_000 }];
-const WRAPPED = ['writeHead', 'end', 'write', 'setHeader', 'getHeader', '_storeHeader', '_send'];
+const WRAPPED = [
+  ...['writeHead', 'end', 'write', 'setHeader', 'getHeader', 'removeHeader', 'uncork', 'emit'],
+  ...['_storeHeader', '_implicitHeader', '_send', '_writeRaw', '_finish'],
+];
+/** As middleware sets them on every reply, so that they are remembered together. */
+const STEADY = ['X-B', 'X-C', 'X-D', 'X-E'].map((name) => ['setHeader', name, 'same']);
 const SETTINGS = {
   statusCode: [200, 201, 204, 304, 404, 99, '500'],
   statusMessage: ['Fine', '', 'é', 'a\nb'],
@@ -42,7 +47,7 @@ const SETTINGS = {
 const STATE = [
   ...['headersSent', 'writableEnded', 'writableFinished', 'writableCorked'],
   ...['statusCode', 'statusMessage', 'chunkedEncoding', 'shouldKeepAlive', '_contentLength'],
-  ...['_last', '_header', '_removedContLen'],
+  ...['_last', '_header', '_headerSent', '_removedContLen', 'finished', 'outputSize'],
 ];
 const REQUESTS = [
   ...Array(5).fill('GET / HTTP/1.1\r\nHost: a\r\n\r\n'),
@@ -61,7 +66,8 @@ export function generate(random) {
     random.pick([Object.fromEntries, Object.fromEntries, (all) => all.flat(), Array.from])(pairs());
   const body = () => [
     random.pick(BODIES),
-    random.oneIn(4) ? random.pick(['latin1', 'utf8', 'base64']) : undefined,
+    random.oneIn(4) ? random.pick(['latin1', 'utf8', 'base64', null]) : undefined,
+    random.oneIn(3), // whether it has a callback
   ];
   const setting = (key = random.pick(Object.keys(SETTINGS))) => [
     'set',
@@ -87,12 +93,14 @@ export function generate(random) {
     () => ['write', ...body()],
     () => [random.pick(['cork', 'uncork', 'flushHeaders', 'writeContinue', 'tick', 'turn'])],
     () => ['addTrailers', { A: 'b' }],
+    () => ['end', undefined, undefined, true],
     () => random.pick(ofHead)(),
   ];
   const calls = [
+    ...STEADY.filter(() => !random.oneIn(4)),
     ...random.list(0, 6, () => random.pick(ofHead)()),
     ...random.list(0, random.oneIn(2) ? 1 : 5, () => random.pick(ofBody)()),
-    ['end', ...(random.oneIn(4) ? [] : body())],
+    ['end', ...(random.oneIn(4) ? [undefined, undefined, random.oneIn(2)] : body())],
     ...random.list(0, 1, () => random.pick(ofBody)()),
   ];
   return { request: random.pick(REQUESTS), calls };
@@ -106,7 +114,8 @@ function wrap(res, method, place, log) {
   const [inner, wasOwn] = [owner[method], Object.hasOwn(owner, method)];
   if (!inner) return () => {};
   owner[method] = function (...args) {
-    log('wrapper', method, args);
+    // A patch of a prototype is called for other responses too.
+    if (this === res) log('wrapper', method, args);
     return inner.apply(this, args);
   };
   return () => (wasOwn ? Object.assign(owner, { [method]: inner }) : delete owner[method]);
@@ -114,7 +123,9 @@ function wrap(res, method, place, log) {
 
 function call(res, method, given, log) {
   const args = given.map((arg) => (arg?.bytes === undefined ? arg : Buffer.alloc(arg.bytes, 0xe9)));
-  if (method === 'write' || method === 'end') args[2] = (error) => log('done', method, error?.code);
+  if (method === 'write' || method === 'end') {
+    args[2] = args[2] ? (error) => log('done', method, error?.code) : undefined;
+  }
   try {
     const result = method === 'set' ? Reflect.set(res, ...args) : res[method](...args);
     log(
@@ -131,7 +142,7 @@ function call(res, method, given, log) {
 async function play(res, calls, log) {
   const undo = [];
   for (const event of ['prefinish', 'finish', 'drain', 'error', 'close']) {
-    res.on(event, (error) => log(event, error?.code));
+    res.on(event, (error) => log(event, error?.code, res.writableFinished));
   }
   res.once('gone', () => {}).emit('gone');
   for (const [method, ...args] of calls) {
