@@ -36,13 +36,17 @@ function tailOf({ _keepAliveTimeout, _maxRequestsPerSocket }: Response): typeof 
   return tail;
 }
 
-/** The field lines of one head. */
+/** The lines of one head, up to those that Node adds. */
 class Lines {
   /** The value of Content-Length. */
   declared: unknown;
-  #text = '';
+  #text: string;
   /** The newest lines, which `#text` lacks. */
   #run: Run | undefined;
+
+  constructor(statusLine: string) {
+    this.#text = statusLine;
+  }
 
   get text(): string {
     return this.#run ? this.#text + this.#run.text : this.#text;
@@ -121,7 +125,7 @@ export function isAsciiHead(head: string): boolean {
 
 /** `statusLine` must be ASCII. False, with nothing changed, for a head that Node must write. */
 export function storeHead(response: Response, statusLine: string, fields: unknown): boolean {
-  const lines = new Lines();
+  const lines = new Lines(statusLine);
   if (!isOrdinary(response) || !lines.addAll(response, fields)) return false;
   const { open, closed } = tailOf(response);
   let end = closed;
@@ -137,7 +141,7 @@ export function storeHead(response: Response, statusLine: string, fields: unknow
       : `Content-Length: ${length}`;
     end = `${open}${framing}\r\n\r\n`;
   }
-  response._header = newestHead = statusLine + lines.text + end;
+  response._header = newestHead = lines.text + end;
   response._headerSent = false;
   return true;
 }

@@ -48,15 +48,17 @@ const direct = {
 
   removeHeader(this: Response, text: string): void {
     const name = this._header ? undefined : fieldName(text);
-    const table = this[OUT_HEADERS] as Table | null;
-    if (name?.role !== 'plain') {
+    if (name === undefined || name.role === 'ruled') {
       removeHeader.call(this, text);
-    } else if (table?.[name.lower.text] !== undefined) {
-      // A copy, since `delete` would make the table a slow dictionary. helmet does this to Express.
-      const rest = new FieldTable();
-      for (const key in table) if (key !== name.lower.text) rest[key] = table[key];
-      this[OUT_HEADERS] = rest;
+      return;
     }
+    if (name.role === 'length') this._removedContLen = true;
+    const table = this[OUT_HEADERS] as Table | null;
+    if (table?.[name.lower.text] === undefined) return;
+    // A copy, since `delete` would make the table a slow dictionary. helmet does this to Express.
+    const rest = new FieldTable();
+    for (const key in table) if (key !== name.lower.text) rest[key] = table[key];
+    this[OUT_HEADERS] = rest;
   },
 
   writeHead(this: Response, status: number, fields?: Table, more?: unknown): Response {

@@ -37,12 +37,10 @@ export function isFsReal(fd: number): boolean {
   return isReal;
 }
 
-/** Gives how much the kernel took. A string is latin1. Errors are read as libuv's streams read them. */
-export function writeNow(fd: number, data: string | Uint8Array): number {
+/** Gives how much the kernel took. Errors are read as libuv's streams read them. */
+export function writeNow(fd: number, bytes: Uint8Array): number {
   try {
-    return typeof data === 'string'
-      ? writeSync(fd, data, null, 'latin1')
-      : writeSync(fd, data, 0, Math.min(data.length, 2 ** 30));
+    return writeSync(fd, bytes, 0, Math.min(bytes.length, 2 ** 30));
   } catch (error) {
     const code = systemCode(error);
     // macOS says ENOBUFS when it is short of buffers, and EPROTOTYPE when the peer is closing.

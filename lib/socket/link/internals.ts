@@ -9,7 +9,8 @@ import { isCut, systemCode } from '../../io/system-error.js';
 import { type Arrival, arrivedTo, deliverAll, deliverLater } from './batch.js';
 import { isFsReal, isNodesOwn, readNow, writeNow } from './descriptor.js';
 import { type TcpOptions, tune } from './tcp-options.js';
-import { type Carried, sliceOf, TRANSPORT, Transport, writeError } from './transport.js';
+import { type Carried, NO_BYTES, sliceOf, TRANSPORT, Transport, writeError } from './transport.js';
+import { isSpent, spareRequest, type WriteRequest } from './write-request.js';
 
 /** Large reads speed a download up. `enqueue` copies no more than this of a borrowed view. */
 const READ_BUFFER_BYTES = 1024 * 1024;
@@ -22,6 +23,7 @@ const WAITING_BYTES = 256 * 1024;
 interface Handle {
   fd?: number;
   useUserBuffer?: unknown;
+  writeLatin1String(request: WriteRequest, text: string): number;
   setNoDelay?(enable: boolean): number;
   onconnection?(status: number, handle: Handle): void;
 }
@@ -139,7 +141,7 @@ class SecureTransport extends DirectTransport {
   // Not a read, which could take a byte that belongs to an outer layer.
   protected probe(): void {
     try {
-      writeNow(this.fd, '');
+      writeNow(this.fd, NO_BYTES);
     } catch (error) {
       this.failWrites(error);
       throw error;
@@ -212,18 +214,34 @@ class PlainTransport extends DirectTransport implements Arrival {
   protected override startReading(): void {}
 
   /**
-   * The descriptor is non-blocking, so this is one system call with no request object and no copy.
+   * The descriptor is non-blocking, so bytes take one system call with no request object and no copy.
    * Only when the kernel's buffer is full does libuv get a slice, to tell us when there is room.
    */
   override write(data: string | Uint8Array): number {
+    if (typeof data === 'string') return this.#writeText(data);
     const { fd } = this;
     if (fd < 0) return super.write(data);
     let sent = writeNow(fd, data);
     if (sent === data.length) return sent;
     this.#mayHaveLostError = sent > 0;
-    sent += super.write(typeof data === 'string' ? data.slice(sent) : data.subarray(sent));
+    sent += super.write(data.subarray(sent));
     this.#mayHaveLostError = false;
     return sent;
+  }
+
+  /** For text, the handle is quicker than node:fs, and keeps its own copy of what must wait. */
+  #writeText(text: string): number {
+    const handle = handleOf(this.stream as net.Socket);
+    const request = spareRequest();
+    if (!handle || !request) return super.write(text);
+    const status = handle.writeLatin1String(request, text);
+    if (isSpent(request, status)) {
+      this.busy = true;
+      request.handle = handle;
+      request.callback = (error) => this.written(error);
+      if (status !== 0) request.oncomplete(status);
+    }
+    return text.length;
   }
 
   // After a short write `writeSync` tries again, and drops the error of that second call. If the

@@ -9,7 +9,7 @@ import { isCut } from '../../io/system-error.js';
 
 /** The most that is in flight at once, and so the least progress that a write timeout can see. */
 const SLICE_BYTES = 64 * 1024;
-const NO_BYTES: Buffer = Buffer.alloc(0);
+export const NO_BYTES: Buffer = Buffer.alloc(0);
 
 /** What a transport reports to. */
 export interface Receiver {

@@ -235,17 +235,18 @@ test('a sink, a source and a progress callback each run in the context of their 
 test('bytes pass through a patch of node:net, and only then take the public path', async () => {
   const work = async ({ connect, net, say }, { options, isPatched }) => {
     const { prototype } = net.Socket;
-    const { _writeGeneric, write } = prototype;
+    const streams = (await import('node:stream')).Duplex.prototype;
+    const { write } = streams;
     const calls = [];
     // Below what is checked for patches: it shows which path was taken.
-    prototype._writeGeneric = function (...args) {
+    streams.write = function (...args) {
       calls.push('node');
-      return _writeGeneric.apply(this, args);
+      return write.apply(this, args);
     };
     if (isPatched) {
       prototype.write = function (...args) {
         calls.push('patch');
-        return write.apply(this, args);
+        return streams.write.apply(this, args);
       };
     }
     const socket = await connect(options);

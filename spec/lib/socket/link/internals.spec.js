@@ -100,11 +100,11 @@ test('a TLS connection is matched to its carrier without _parent', async () => {
 
 test("macOS's write errors are read as libuv reads them", { needs: [posix] }, async () => {
   const failing = `const binding = process.binding('fs');
-    const { writeString } = binding;
-    binding.writeString = (...args) => {
+    const { writeBuffer } = binding;
+    binding.writeBuffer = (...args) => {
       const { code } = globalThis;
       if (code) throw Object.assign(new Error(code), { code });
-      return writeString(...args);
+      return writeBuffer(...args);
     }`;
   const work = async ({ connect, listen }) => {
     const listener = await listen();
@@ -113,7 +113,8 @@ test("macOS's write errors are read as libuv reads them", { needs: [posix] }, as
       const socket = await connect({ host: '127.0.0.1', port: listener.port });
       const peer = await listener.accept();
       globalThis.code = code;
-      socket.writeLine('sent');
+      // Long enough to be written on the descriptor.
+      socket.enqueue(Buffer.alloc(20_000, 'sent\n'));
       results[code] = await socket.flush().then(
         () => peer.readLine(),
         (error) => `${error.code} ${error.cause.code}`,
