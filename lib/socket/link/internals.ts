@@ -10,7 +10,7 @@ import { type Arrival, arrivedTo, deliverAll, deliverLater } from './batch.js';
 import { isFsReal, isNodesOwn, readNow, writeNow } from './descriptor.js';
 import { type TcpOptions, tune } from './tcp-options.js';
 import { type Carried, NO_BYTES, sliceOf, TRANSPORT, Transport, writeError } from './transport.js';
-import { isSpent, spareRequest, type WriteRequest } from './write-request.js';
+import { type TextHandle, writeText } from './write-text.js';
 
 /** Large reads speed a download up. `enqueue` copies no more than this of a borrowed view. */
 const READ_BUFFER_BYTES = 1024 * 1024;
@@ -20,10 +20,9 @@ const ACCEPTED_READ_BYTES = 256 * 1024;
 const SMALL_READ_BYTES = 4096;
 const WAITING_BYTES = 256 * 1024;
 
-interface Handle {
+interface Handle extends TextHandle {
   fd?: number;
   useUserBuffer?: unknown;
-  writeLatin1String(request: WriteRequest, text: string): number;
   setNoDelay?(enable: boolean): number;
   onconnection?(status: number, handle: Handle): void;
 }
@@ -229,17 +228,12 @@ class PlainTransport extends DirectTransport implements Arrival {
     return sent;
   }
 
-  /** For text, the handle is quicker than node:fs, and keeps its own copy of what must wait. */
   #writeText(text: string): number {
-    const handle = handleOf(this.stream as net.Socket);
-    const request = spareRequest();
-    if (!handle || !request) return super.write(text);
-    const status = handle.writeLatin1String(request, text);
-    if (isSpent(request, status)) {
+    const socket = this.stream as net.Socket;
+    const rest = writeText(socket, handleOf(socket), text);
+    if (rest) {
       this.busy = true;
-      request.handle = handle;
-      request.callback = (error) => this.written(error);
-      if (status !== 0) request.oncomplete(status);
+      rest((error) => this.written(error));
     }
     return text.length;
   }
