@@ -6,6 +6,7 @@ import { PerformanceObserver } from 'node:perf_hooks';
 import { isDeepStrictEqual, types } from 'node:util';
 import { privateOf, scopeOf } from '../http/web/inspector.js';
 import type { Undici } from '../http/web/undici.js';
+import { hiddenOn } from '../io/nodes-own.js';
 
 const GLOBAL_ORIGIN = Symbol.for('undici.globalOrigin.1');
 const CHANNELS = [
@@ -95,13 +96,11 @@ function isDefault(dispatcher: Dispatcher): boolean {
 function isPlainAgent(agent: object): boolean {
   if (types.isProxy(agent) || agent?.constructor?.name !== 'Agent') return false;
   if (Object.getPrototypeOf(agent.constructor).name !== 'DispatcherBase') return false;
-  const member = (of: object, name: string): unknown => {
-    const key = Object.getOwnPropertySymbols(of).find(({ description }) => description === name);
-    return key && Reflect.get(of, key);
-  };
   const plain = new (agent.constructor as new () => object)();
   return ['options', 'factory', 'max redirections'].every((name) => {
-    const usual = member(plain, name);
-    return isDeepStrictEqual(member(agent, name), usual) && (usual || name === 'max redirections');
+    const usual = hiddenOn(plain, name);
+    return (
+      isDeepStrictEqual(hiddenOn(agent, name), usual) && (usual || name === 'max redirections')
+    );
   });
 }

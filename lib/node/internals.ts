@@ -5,7 +5,7 @@ import http from 'node:http';
 import type { BlockList, Socket } from 'node:net';
 import { type Duplex, Readable, Writable } from 'node:stream';
 import { soon } from '../io/loop/loop.js';
-import { isNodesOwn } from '../socket/link/descriptor.js';
+import { isNodesOwn, symbolOn } from '../io/nodes-own.js';
 
 export interface Request extends http.IncomingMessage {
   upgrade: boolean;
@@ -52,6 +52,8 @@ export interface Response extends http.ServerResponse {
   _send(): boolean;
   _writeRaw(): boolean;
   _finish(): void;
+  /** Hears by how much the output that waits for the socket has changed. */
+  _onPendingData(change: number): void;
   getRawHeaderNames(): string[];
   [member: symbol]: unknown;
 }
@@ -111,10 +113,6 @@ export function ownCopy(view: Buffer): Buffer {
 /** `method`, unless its source lacks `mark`, as that of a patch older than this module would. */
 export function nodesOwn<T>(method: T, mark: string): T | undefined {
   return isNodesOwn(method, mark) ? method : undefined;
-}
-
-export function symbolOn(owner: object, name: string): symbol | undefined {
-  return Object.getOwnPropertySymbols(owner).find(({ description }) => description === name);
 }
 
 const incoming = http.IncomingMessage.prototype as Request;

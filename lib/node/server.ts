@@ -9,6 +9,7 @@ import type { TLSSocket } from 'node:tls';
 import { debuglog } from 'node:util';
 import { Context } from '../io/loop/context.js';
 import { atTurnEnd, now } from '../io/loop/loop.js';
+import { hiddenOn } from '../io/nodes-own.js';
 import {
   missingMember as missingBelow,
   secureTransport,
@@ -22,14 +23,7 @@ import { refusalOf } from '../socket/tls/server.js';
 import { classChooser } from './classes.js';
 import { Connection, type ServerContext } from './connection.js';
 import { FEED } from './feed.js';
-import {
-  countAgainst,
-  IS_NODE,
-  missingMember,
-  nodeListener,
-  type Server,
-  symbolOn,
-} from './internals.js';
+import { countAgainst, IS_NODE, missingMember, nodeListener, type Server } from './internals.js';
 import type { Options } from './options.js';
 import { type NodeSocket, socketClass } from './socket.js';
 import {
@@ -236,8 +230,7 @@ class Engine implements ServerContext {
 
   /** For a subclass that calls `super.closeAllConnections()`, and so passes our method by. */
   #joinNodesList(): void {
-    const key = symbolOn(this.server, 'http.server.connections');
-    const list = key && (this.server[key] as Record<string, () => unknown> | undefined);
+    const list = hiddenOn(this.server, 'http.server.connections') as Record<string, () => unknown>;
     if (!list) return;
     this.#isInNodesList = true;
     for (const name of ['all', 'idle']) {

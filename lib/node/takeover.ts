@@ -3,7 +3,8 @@
 import http from 'node:http';
 import net from 'node:net';
 import type { Duplex } from 'node:stream';
-import { type Server, symbolOn } from './internals.js';
+import { hiddenOn } from '../io/nodes-own.js';
+import type { Server } from './internals.js';
 import type { Options } from './options.js';
 
 const LENIENT_FLAG = /(^|\s|")--insecure[-_]http[-_]parser\b/;
@@ -14,25 +15,20 @@ export function isSecure(server: net.Server): boolean {
   return 'setSecureContext' in server;
 }
 
-function hidden(server: Server, name: string): unknown {
-  const key = symbolOn(server, name);
-  return key && server[key];
-}
-
 /** Names a private member of `server` that we need, and this Node lacks. */
 export function missingOn(server: Server): string | undefined {
-  const missing = ['IncomingMessage', 'ServerResponse'].find((name) => !hidden(server, name));
+  const missing = ['IncomingMessage', 'ServerResponse'].find((name) => !hiddenOn(server, name));
   return missing && `Symbol(${missing}) on a server`;
 }
 
 /** Those of the options of `server` that it keeps out of sight, or does not always apply. */
 export function optionsOf(server: Server): Options {
   const custom = (name: 'IncomingMessage' | 'ServerResponse'): never =>
-    (hidden(server, name) === http[name] ? undefined : hidden(server, name)) as never;
+    (hiddenOn(server, name) === http[name] ? undefined : hiddenOn(server, name)) as never;
   return {
     IncomingMessage: custom('IncomingMessage'),
     ServerResponse: custom('ServerResponse'),
-    optimizeEmptyRequests: hidden(server, 'OptimizeEmptyRequestsOption') === true,
+    optimizeEmptyRequests: hiddenOn(server, 'OptimizeEmptyRequestsOption') === true,
     highWaterMark: isSecure(server) ? undefined : settingsOf(server).highWaterMark,
   };
 }

@@ -1,6 +1,7 @@
 // System calls on a socket's descriptor, which Node offers only through node:fs.
 
 import fs from 'node:fs';
+import { isNodesOwn } from '../../io/nodes-own.js';
 import { systemCode } from '../../io/system-error.js';
 import { writeError } from './transport.js';
 
@@ -12,11 +13,6 @@ const SPARE = Buffer.alloc(1);
 
 let checkedCwd: unknown;
 let isReal = false;
-
-/** By its source, since the patch may be older than this module. */
-export function isNodesOwn(method: unknown, mark: string): boolean {
-  return typeof method === 'function' && Function.prototype.toString.call(method).includes(mark);
-}
 
 /**
  * Whether node:fs reaches the socket `fd`. Under a mock such as mock-fs, that number is nothing, or
