@@ -36,11 +36,10 @@ import {
   type Response,
   type Server,
 } from './internals.js';
+import { isTooDeep, WaitingReplies } from './pipeline.js';
 import { endRequest, requestOf } from './request.js';
 import { fitForTls, type NodeSocket } from './socket.js';
 
-/** With this many requests unanswered, further ones wait unparsed. */
-const MAX_PIPELINED = 32;
 /** Node's default for `maxHeadersCount`. */
 const NODE_MAX_FIELDS = 1000;
 const NO_BYTES = Buffer.alloc(0);
@@ -67,6 +66,7 @@ export class Connection implements Handlers<RequestHead>, Protocol {
   readonly #unanswered: Exchange[] = [];
   /** The one whose request has not all arrived. */
   #incoming: Exchange | undefined;
+  #waiting: WaitingReplies | undefined;
   #upgrade: Request | undefined;
   #input: Input = 'parsed';
   /** The bytes of the head that is arriving, from earlier reads. Undefined once it is accepted. */
@@ -94,8 +94,10 @@ export class Connection implements Handlers<RequestHead>, Protocol {
     },
   });
 
-  static readonly #onSocketClose = function (this: Served): void {
-    this[CONNECTION].#onClose();
+  static readonly #onSocketClose = function (this: Partial<Served>): void {
+    // Node's is bound, so a program may call it on anything.
+    const connection = this[CONNECTION];
+    if (connection) connection.#onClose();
   };
 
   constructor(host: ServerContext, socket: NodeSocket) {
@@ -144,7 +146,7 @@ export class Connection implements Handlers<RequestHead>, Protocol {
     let at = 0;
     // A message at a time, so that it is known where a bad head began.
     while (this.#input === 'parsed' && at < view.length) {
-      if (this.#isBacklogged) break;
+      if (this.#isBacklogged(at)) break;
       const context = this.#incoming?.context ?? contextFrom(this.#feed.context);
       at = context.runInAsyncScope(this.#parse, this, view, at);
     }
@@ -228,14 +230,11 @@ export class Connection implements Handlers<RequestHead>, Protocol {
     return isAnsweredEarly || this.#input === 'refused' ? 'linger' : 'close';
   }
 
-  /** Whether the next request must wait for the client to take earlier replies. */
-  get #isBacklogged(): boolean {
-    const { length } = this.#unanswered;
-    if (length === 0 || this.#incoming) return false;
-    const { response } = this.#unanswered[length - 1];
-    if (length < MAX_PIPELINED) return response.writableLength >= response.writableHighWaterMark;
-    // Node stops only for replies that wait, so handlers there may wait for later requests.
-    return !this.#host.isExact || response.writableLength > 0;
+  /** Whether the request at `offset` in a read must wait for the client to take earlier replies. */
+  #isBacklogged(offset: number): boolean {
+    if (this.#unanswered.length === 0 || this.#incoming) return false;
+    if (this.#host.isExact) return this.#waiting?.holdBack(offset) ?? false;
+    return isTooDeep(this.#unanswered);
   }
 
   /** Parses from `at` to the end of a message or of `view`, and gives where that is. */
@@ -325,7 +324,12 @@ export class Connection implements Handlers<RequestHead>, Protocol {
     // Once for all of the connection's responses, where Node adds and removes one for each.
     if (!this.#hasServed) this.#socket.on('close', closeResponse);
     this.#hasServed = true;
-    if (this.#unanswered.push(exchange) === 1) exchange.takeSocket();
+    if (this.#unanswered.push(exchange) === 1) {
+      exchange.takeSocket();
+    } else if (this.#host.isExact) {
+      this.#waiting ??= new WaitingReplies(this.#socket.writableHighWaterMark);
+      this.#waiting.add(response);
+    }
     response.on('finish', () => this.#onFinish(exchange));
     if (refusal) {
       this.#stopParsing('refused');

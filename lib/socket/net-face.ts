@@ -21,6 +21,7 @@ const TLS_FACTS = [
   'authorizationError',
   'alpnProtocol',
   'servername',
+  '_secureEstablished',
 ];
 
 /** Symbols, since the face may have no public name that a net.Socket lacks. */

@@ -201,6 +201,63 @@ same('handlers may wait for a hundred pipelined requests', {
   shows: /\/1\..*\/100\./s,
 });
 
+const held = [];
+same('a handler may wait for a later request while many small replies wait for it', {
+  app(req, res) {
+    if (req.url === '/1') held.push(res);
+    else res.end(`${req.url}.`);
+    if (req.url === '/60') held.pop().end('/1.');
+  },
+  async client(client, { saw }) {
+    for (let n = 1; n <= 60; n++) await client.send(get(`/${n}`)).then(() => sleep(1));
+    await Promise.all([client.sees('/60.'), saw('res60 close')]);
+  },
+  exactOnly: true,
+  plainOnly: true,
+  byEmitter: true,
+  shows: /\/1\..*\/60\./s,
+});
+
+test('Server holds back a client that pipelines and never reads, until it does', async () => {
+  const reply = 'x'.repeat(2 ** 20);
+  let handled = 0;
+  const server = new Server((_req, res) => res.end(++handled < 40 ? reply : 'last.'));
+  const { socket } = await peer((await listening(server)).port);
+  socket.pause().removeAllListeners('data');
+  for (let n = 0; n < 40; n++) await sleep(3, socket.write(get('/')));
+  assert.ok(handled < 30, `${handled} requests were handled`);
+  let tail = '';
+  socket.on('data', (bytes) => (tail = (tail + bytes.subarray(-5)).slice(-5))).resume();
+  await until(() => tail === 'last.');
+});
+
+test('names that differ in one letter, or only in length, are told apart', async () => {
+  const server = createServer((req, res) => res.end(`${JSON.stringify(req.rawHeaders)}\n`));
+  const client = await peer((await listening(server)).port);
+  for (let length = 1; length <= 36; length++) {
+    const plain = 'a'.repeat(length);
+    const twins = Array.from(plain, (_, at) => `${plain.slice(0, at)}A${plain.slice(at + 1)}`);
+    const pairs = [['Host', 'h'], ...[plain, ...twins].map((name, at) => [name, `${at}`])];
+    const head = `GET / HTTP/1.1\r\n${pairs.map((pair) => `${pair.join(': ')}\r\n`).join('')}\r\n`;
+    // Often enough for a name to take another's place in the table.
+    for (let round = 0; round < 4; round++) {
+      client.text = '';
+      await client.send(head).then(() => client.sees(']\n'));
+      assert.deepEqual(JSON.parse(client.text.split('\r\n\r\n')[1]), pairs.flat());
+    }
+  }
+});
+
+test("a socket's close listeners do not throw when they are called on another object", async () => {
+  const server = new Server((req, res) => {
+    for (const listener of req.socket.listeners('close')) listener.call(req);
+    res.end('still.');
+  });
+  const client = await peer((await listening(server)).port);
+  await client.send(get('/')).then(() => client.sees('\r\n\r\n'));
+  assert.match(client.text, /^HTTP\/1.1 200/);
+});
+
 same('a reply to a client that has just left does not finish', {
   app: (req, res) => req.socket.on('end', () => setImmediate(() => res.end('late'))),
   async client(client, { saw }) {

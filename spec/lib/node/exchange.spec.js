@@ -6,9 +6,10 @@ import http from 'node:http';
 import { Readable } from 'node:stream';
 import { text } from 'node:stream/consumers';
 import { finished } from 'node:stream/promises';
-import { sleep, suite } from '../../support/harness.js';
+import { Server } from 'wirelathe/node';
+import { assert, sleep, suite, until } from '../../support/harness.js';
 import { requestText } from '../../support/raw-client.js';
-import { differential, NODE } from './support.js';
+import { differential, listening, NODE, peer } from './support.js';
 
 const test = suite('createServer: exchanges');
 const same = differential(test);
@@ -36,6 +37,38 @@ const REPLIES = {
     /AB.*\xe9/s,
   ],
   'a field that is not ASCII': [(res) => res.setHeader('X', 'é').end(Buffer.from('x')), /X: \xe9/],
+  'a reason that is not ASCII': [
+    (res) => Object.assign(res, { statusMessage: 'é' }).end('x'),
+    /200 Ã©/,
+  ],
+  'a head that was edited': [
+    (res) => {
+      res.writeHead(200, { 'Content-Length': 1 });
+      res._header = res._header.replace('OK', 'éé');
+      res.end('x');
+    },
+    /200 Ã©Ã©/,
+  ],
+  'fields that were removed': [
+    (res, log) => {
+      for (const name of ['A', 'B', 'C', 'Content-Length']) res.setHeader(name, 1);
+      for (const name of ['b', 'content-length', 'absent']) res.removeHeader(name);
+      log(res.setHeader('B', 2).getRawHeaderNames());
+      res.end('x');
+    },
+    /A: 1\r\nC: 1\r\nB: 2\r\n.*chunked/s,
+  ],
+  'a socket whose write is wrapped': [
+    (res, log) => {
+      const { write } = res.socket;
+      res.socket.write = function (chunk, ...rest) {
+        log(`write of ${chunk.length}`);
+        return write.call(this, chunk, ...rest);
+      };
+      res.end('x');
+    },
+    /write of 1\d\d/,
+  ],
   204: [(res) => res.writeHead(204).end(), /204 No Content/],
   '304 with a reason': [(res) => res.writeHead(304, 'Same', { ETag: '"a"' }).end(), /304 Same/],
   'repeated fields': [(res) => res.setHeader('Set-Cookie', ['a=1', 'b=2']).end(), /a=1\r\nSet/],
@@ -85,6 +118,50 @@ for (const [name, [reply, shows]] of Object.entries(REPLIES)) {
     shows,
   });
 }
+
+same('a second end calls back', {
+  app: (_req, res, log) => res.end('x').end((error) => log(`called ${error?.code}`)),
+  client: asking(GET),
+  plainOnly: true,
+  shows: /called/,
+});
+
+same('fields that stay the same, change and come in another order', {
+  app(req, res) {
+    for (const [name, value] of new URLSearchParams(req.url.slice(1))) res.setHeader(name, value);
+    res.end('.');
+  },
+  async client(client, { saw }) {
+    const queries = ['A=1&B=2&C=3', 'A=1&B=2', 'A=1&B=9&C=3', 'A=1&b=2&C=3', 'C=3&B=2&A=1&D=4'];
+    let count = 0;
+    for (const query of [...queries, ...queries].flatMap((query) => [query, query, query])) {
+      await client.send(requestText('GET', `/${query}`));
+      await saw(`res${++count} close`);
+    }
+    await until(() => client.text.split('\r\n.').length > count);
+  },
+  plainOnly: true,
+  byEmitter: true,
+  shows: /A: 1\r\nB: 9\r\nC: 3.*C: 3\r\nB: 2\r\nA: 1\r\nD: 4/s,
+});
+
+// Were the direct path never taken, every result would still be right.
+test("an ordinary reply does not pass through Node's end, and any other does", async () => {
+  const byNode = {};
+  const server = new Server((req, res) => {
+    res.on('prefinish', () => {
+      byNode[req.url] = /\.end \(node:_http_outgoing/.test(new Error().stack);
+    });
+    if (req.url === '/callback') res.end('x', () => {});
+    else res.setHeader('A', 'b').end(req.url === '/text' ? 'é' : Buffer.from('x'));
+  });
+  const client = await peer((await listening(server)).port);
+  for (const [at, target] of ['/text', '/bytes', '/callback'].entries()) {
+    await client.send(requestText('GET', target));
+    await until(() => client.text.split('200 OK').length === at + 2);
+  }
+  assert.deepEqual(byNode, { '/text': false, '/bytes': false, '/callback': true });
+});
 
 same('HEAD gets no body', {
   app: (_req, res) => res.end('body'),

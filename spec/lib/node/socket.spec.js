@@ -184,6 +184,7 @@ same("an upgraded socket has none of the server's listeners, and ends as Node's 
     server.on('upgrade', (_req, socket) => {
       const counts = ['data', 'drain', 'timeout'].map((event) => socket.listenerCount(event));
       log(`${counts} ${socket.parser} ${socket.allowHalfOpen === !socket.encrypted}`);
+      log(`secure ${socket._secureEstablished}`);
       socket.resume().write('ready');
       if (socket.allowHalfOpen) socket.on('end', () => socket.end());
     }),

@@ -56,6 +56,8 @@ const REMOVALS = {
     delete prototype._writeGeneric;
     prototype._write = function (...args) { write.call(this, false, ...args); };
     prototype._writev = function (chunks, done) { write.call(this, true, chunks, '', done); }`,
+  "a write request's getAsyncId": `const { WriteWrap } = process.binding('stream_wrap');
+    WriteWrap.prototype.getAsyncId = undefined`,
   "a handle's fd": `${TCP} Object.defineProperty(tcp, 'fd', { value: undefined })`,
 };
 for (const [name, removal] of Object.entries(REMOVALS)) {
@@ -131,6 +133,38 @@ test("macOS's write errors are read as libuv reads them", { needs: [posix] }, as
     EAGAIN: 'sent',
     EPROTOTYPE: 'CONNECTION_RESET ECONNRESET',
   });
+});
+
+test('text that must wait for the kernel arrives whole, and text to a dead peer fails', async () => {
+  const work = async ({ connect, listen }) => {
+    const listener = await listen();
+    const socket = await connect({ host: '127.0.0.1', port: listener.port });
+    const peer = await listener.accept();
+    const line = (count) => `${count}`.padEnd(count % 2 ? 900 : 30_000, '.');
+    const results = [];
+    // Twice, since a write that waits uses up what the quick ones share.
+    for (const _round of [1, 2]) {
+      let count = 0;
+      const flush = () =>
+        socket.flush({ timeoutMs: 100 }).then(
+          () => true,
+          () => false,
+        );
+      do socket.enqueue(`${line(count++)}\n`);
+      while (await flush());
+      let right = 0;
+      while (right < count && (await peer.readLine()) === line(right)) right++;
+      results.push(count > 1 && right === count);
+    }
+    peer.destroy({ reset: true });
+    await peer.closed;
+    socket.enqueue('late');
+    results.push(await socket.flush().catch(({ code }) => code));
+    socket.destroy();
+    await listener.close();
+    return results;
+  };
+  assert.deepEqual(await resultOf('', work), [true, true, 'CONNECTION_RESET']);
 });
 
 test('a stub of fs.writeSync gets no bytes of a socket, whenever it was made', async () => {
