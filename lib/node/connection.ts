@@ -213,6 +213,8 @@ export class Connection implements Handlers<RequestHead>, Protocol {
   onGivenAway(): void {
     this.#stopParsing('passed on');
     this.#deadline.clear();
+    // As in Node, its response hears no more, and what it still writes goes nowhere.
+    if (this.#socket._httpMessage) this.#unanswered.shift()?.leaveSocket();
   }
 
   get hasReplyWaiting(): boolean {

@@ -126,17 +126,22 @@ export class Exchange {
   /** The response has left. */
   retire(): void {
     const { request, response } = this;
-    const socket = this.#socket as NodeSocket & NetSocket;
     if (finished.hasSubscribers) finished.publish(this.#message());
     (request[DETACH_SIGNAL] as (() => void) | undefined)?.call(request);
     const isUnheard = isEmptyAndUnheard(request);
     if (!isUnheard) skipUnread(request);
+    this.leaveSocket();
+    nextTick(isUnheard ? closeBoth : emitClose, response, request);
+  }
+
+  leaveSocket(): void {
+    const { response } = this;
+    const socket = this.#socket as NodeSocket & NetSocket;
     if (this.#isDirect && response.detachSocket === DETACH_SOCKET) {
       socket._httpMessage = response.socket = null;
     } else {
       response.detachSocket(socket);
     }
-    nextTick(isUnheard ? closeBoth : emitClose, response, request);
   }
 
   /** The connection has closed. */

@@ -246,14 +246,18 @@ for (const [event, request] of [
       const child = fork(file, { execArgv: [] });
       defer(() => child.kill());
       await once(child, 'message');
-      const server = create().on(event, (first) => child.send('take', first.socket ?? first));
+      let keptSocket = false;
+      const server = create().on(event, (first, res) => {
+        child.send('take', first.socket ?? first);
+        if (event === 'request') keptSocket = res.end('lost').socket !== null;
+      });
       const client = await peer((await listening(server)).port);
       await client.send(request);
       await client.sees('child ');
       await client.send('echo');
       await client.ended();
       assert.equal(client.text, 'child echo');
-      assert.equal(server._connections, 0);
+      assert.deepEqual([server._connections, keptSocket], [0, false]);
     });
   }
 }
