@@ -334,7 +334,8 @@ export class Connection implements Handlers<RequestHead>, Protocol {
     }
     response.on('finish', () => this.#onFinish(exchange));
     if (refusal) {
-      this.#stopParsing('refused');
+      // Node goes on to the requests behind it, though their answers will never leave.
+      if (!this.#host.isExact) this.#stopParsing('refused');
       response.writeHead(refusal, ['Connection', 'close']).end();
       return;
     }

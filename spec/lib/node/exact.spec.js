@@ -201,6 +201,16 @@ same('handlers may wait for a hundred pipelined requests', {
   shows: /\/1\..*\/100\./s,
 });
 
+same('a request behind one with no Host is still emitted', {
+  app() {},
+  client: untilEnd(`${get('/').replace(/Host.*\r\n/, '')}${get('/')}`),
+  exactOnly: true,
+  plainOnly: true,
+  byEmitter: true,
+  since: 24,
+  shows: /400 Bad.*server request/s,
+});
+
 const held = [];
 same('a handler may wait for a later request while many small replies wait for it', {
   app(req, res) {
