@@ -8,6 +8,8 @@ import { CPU_ROW } from '../harness/usage.js';
 
 /** The last commit in which every reply went through Node's own methods. */
 const BEFORE = 'commit 84b6652';
+/** With fewer, a ratio moves between runs by more than the distance from a must to its aim. */
+const ROUNDS = 25;
 const FRAMEWORKS = {
   Fastify: { [BEFORE]: { must: 1.3, aim: 1.55 }, Bun: { must: 1.15, aim: 1.5 } },
   Koa: { [BEFORE]: { must: 1.15, aim: 1.3 } },
@@ -39,7 +41,7 @@ export default async function* comparisons() {
       const app = name.toLowerCase();
       const onBun = script(bun, 'frameworks')(app, 'node');
       yield* comparing(
-        { ...CPU_ROW, title: name + where, rounds: 7, targets },
+        { ...CPU_ROW, title: name + where, rounds: ROUNDS, targets },
         { ...serversOf(app, runtime), ...((!where || targets.Bun) && { Bun: onBun }) },
         perRequest(GET_USER),
       );

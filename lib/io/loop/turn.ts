@@ -1,5 +1,5 @@
-// One turn of the event loop. At its end every small read is delivered, then every small write is
-// sent, and only then does a peer's silence begin.
+// One turn of the event loop. At its end every small read is delivered, in steps if there are many.
+// Then every small write is sent, and only then does a peer's silence begin.
 
 import { atTurnEnd, now } from './loop.js';
 
@@ -12,10 +12,12 @@ export class Turn {
   endedAt = Infinity;
   /** How many handlers have started in it. */
   handlers = 0;
+  /** How many of its steps have yet to end. */
+  steps = 0;
 }
 
 /** The socket layer's work at the end of a turn. */
-export const turnWork = { deliver(): void {}, send(): void {} };
+export const turnWork = { deliver(_isLast: boolean): void {}, send(): void {} };
 
 let current: Turn | undefined;
 
@@ -23,14 +25,25 @@ let current: Turn | undefined;
 export function thisTurn(): Turn {
   if (current !== undefined) return current;
   current = new Turn();
-  // Two callbacks, so that promises settle in between and async handlers' replies leave too.
-  atTurnEnd(turnWork.deliver);
-  atTurnEnd(end);
+  addStep(current);
   return current;
+}
+
+/** One more call of `turnWork.deliver`, after the promises and ticks of the one before. */
+export function addStep(turn: Turn): void {
+  turn.steps++;
+  // Two callbacks, so that promises settle in between and async handlers' replies leave too.
+  atTurnEnd(deliver);
+  atTurnEnd(end);
+}
+
+function deliver(): void {
+  turnWork.deliver(current?.steps === 1);
 }
 
 function end(): void {
   const turn = current as Turn;
+  if (--turn.steps > 0) return;
   current = undefined;
   turnWork.send();
   turn.endedAt = now();

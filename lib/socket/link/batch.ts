@@ -3,12 +3,15 @@
 // cheaper (bench case `server`).
 
 import { now } from '../../io/loop/clock.js';
-import { thisTurn, turnWork } from '../../io/loop/turn.js';
+import { addStep, thisTurn, turnWork } from '../../io/loop/turn.js';
 
 /** Writes that have waited this long leave before anybody else's code is called. */
 const LONGEST_WAIT_MS = 1;
 /** For `sendOverdue` after a write: long enough that a pause of the process does not split a burst. */
 export const WRITER_SLACK_MS = 20;
+
+/** With more at once, a request's objects leave the caches before it is over (bench case `frameworks`). */
+const READS_IN_STEP = 32;
 
 export interface Arrival {
   /** `start` and `length` say which bytes are due. */
@@ -26,9 +29,10 @@ let departures: Departure[] = [];
 let overdueAt = Infinity;
 /** No handler has run since the last look at the clock, which is a twentieth of a request. */
 let isJustChecked = false;
+let isDelivering = false;
 let isExiting = false;
 
-turnWork.deliver = deliverAll;
+turnWork.deliver = (isLast) => deliverUpTo(isLast ? Infinity : delivered + READS_IN_STEP);
 turnWork.send = () => {
   sendAll();
   // A TLS stream that is resumed gives its bytes outside the poll, perhaps after the delivery.
@@ -45,22 +49,29 @@ export function arrivedTo(): number {
 }
 
 export function deliverLater(to: Arrival, start: number, length: number): void {
+  const turn = thisTurn();
+  if (arrivals.length > 0 && arrivals.length % READS_IN_STEP === 0) addStep(turn);
   arrivals.push({ to, start, length });
   arrivedBytes = start + length;
-  thisTurn();
 }
 
 /** Also called early, by a connection whose next event must not overtake its bytes. */
 export function deliverAll(): void {
-  while (delivered < arrivals.length) {
+  deliverUpTo(Infinity);
+}
+
+function deliverUpTo(count: number): void {
+  isDelivering = true;
+  while (delivered < arrivals.length && delivered < count) {
     const { to, start, length } = arrivals[delivered++];
     sendOverdue();
     isJustChecked = true;
     to.deliver(start, length);
   }
-  isJustChecked = false;
+  isDelivering = isJustChecked = false;
   // Async handlers go on next.
   sendOverdue();
+  if (delivered < arrivals.length) return;
   arrivals = [];
   arrivedBytes = delivered = 0;
 }
@@ -87,7 +98,7 @@ export function beforeHandler(): void {
 export function afterReply(reply: { sendNow(): void }): void {
   if (delivered === arrivals.length && thisTurn().handlers <= 1) reply.sendNow();
   // Between async handlers that go on after an await, there is no other chance to look.
-  else if (arrivals.length === 0) sendOverdue();
+  else if (!isDelivering) sendOverdue();
 }
 
 function sendAll(): void {

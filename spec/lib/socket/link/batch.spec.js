@@ -81,6 +81,23 @@ test('more small reads in one turn than there is room for all arrive whole', asy
   }
 });
 
+test('promises run between the steps of a busy turn, which still delivers every read', async () => {
+  const seen = [];
+  const transports = Array.from({ length: 70 }, () => {
+    const [stream, makeTransport] = outgoingSocket();
+    defer(() => stream.destroy());
+    const onBytes = () => seen.push('r') && queueMicrotask(() => seen.push('p'));
+    return Object.assign(makeTransport(), { receiver: { onBytes } });
+  });
+  await new Promise((resolve) => {
+    setTimeout(() => {
+      for (const transport of transports) transport.onRead(1);
+      setImmediate(resolve);
+    });
+  });
+  assert.match(seen.join(''), /^r{32}p{32}r{32}p{32}r{6}p{6}$/);
+});
+
 test("a sink does not run under another connection's AsyncLocalStorage context", async () => {
   const storage = new AsyncLocalStorage();
   const listener = await listening();
