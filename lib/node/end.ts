@@ -55,10 +55,12 @@ export function endDirectly(response: Response, chunk: unknown, isUnwrapped: boo
     // A wrapper could write, or end the response, in the middle of this.
     if (!isUnwrapped || response._implicitHeader !== _implicitHeader) return false;
     response._contentLength = length;
-    // As in Node, the socket stays corked if the status is refused.
-    socket._writableState.corked++;
-    response._implicitHeader();
-    socket._writableState.corked--;
+    try {
+      response._implicitHeader();
+    } catch (error) {
+      socket.cork(); // as Node leaves it
+      throw error;
+    }
   }
   const head = response._header as string;
   if (!response._hasBody || response.chunkedEncoding || !isAsciiHead(head)) return false;

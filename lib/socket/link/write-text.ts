@@ -40,7 +40,8 @@ export function writeText(
   // Such a write leaves the request untouched, so one serves them all.
   if (result === 0 && (request === null || request.getAsyncId() === UNUSED)) return undefined;
   if (request === null) return replaying(socket, handle, result);
-  spare = Object.assign(Reflect.construct(request.constructor, []), request);
+  const { oncomplete } = request;
+  spare = Object.assign(Reflect.construct(request.constructor, []), { oncomplete });
   return finishing(request, handle, result as number);
 }
 
