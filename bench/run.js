@@ -20,7 +20,8 @@ import { setting } from './harness/setting.js';
 /** @typedef {import('./harness/report.js').Row} Row */
 
 const RESULTS = new URL('results.json', import.meta.url);
-const LONGEST_CASE_MS = 8 * 60_000;
+/** Only for a case that hangs: the longest takes about 10 minutes on a slow machine. */
+const LONGEST_CASE_MS = 20 * 60_000;
 
 /** @param {string} name The title of the row that stands for a case which has broken off. */
 const restOf = (name) => `The rest of ${name}`;
@@ -71,7 +72,9 @@ async function runCase(name, env) {
   child.on('message', (row) => rows.push(row));
   const [status, signal] = await once(child, 'close');
   if (status !== 0) {
-    const failure = `it ended with ${signal ?? `status ${status}`}`;
+    const failure = child.killed
+      ? `it was stopped after ${LONGEST_CASE_MS / 60_000} minutes`
+      : `it ended with ${signal ?? `status ${status}`}`;
     rows.push({ title: restOf(name), entries: [], failure });
   }
   console.error(`\n${name} took ${Math.round((performance.now() - startedAt) / 1000)} s`);
