@@ -6,6 +6,7 @@ import fs from 'node:fs';
 import type { Socket as NetSocket } from 'node:net';
 import { now } from '../../io/loop/clock.js';
 import { delay } from '../../io/loop/delay.js';
+import { ignore } from '../../io/loop/wait.js';
 
 /** A receiver opens its window in large steps, so a reader may show nothing for one timeout. */
 const QUIET_TIMEOUTS = 2;
@@ -20,13 +21,25 @@ const ROW = /:(\w{4}) \w+:(\w{4}) \w\w (?!0{8}:0{8})(\w{8}):(\w{8})/g;
 /** Unread bytes, by `route`. */
 type Table = Map<number, number>;
 
+/** One whose reading has yet to begin. */
 let nextTable: Promise<Table | undefined> | undefined;
+let reading: Promise<void> | undefined;
 let restUntil = 0;
 
 const route = (fromPort: number, toPort: number): number => fromPort * 2 ** 16 + toPort;
 
-async function readTable(): Promise<Table | undefined> {
+/** No older than this call. A read takes a turn of the loop for each page, so one may last seconds. */
+function freshTable(): Promise<Table | undefined> {
+  if (nextTable) return nextTable;
+  nextTable = readTable(reading);
+  reading = nextTable.then(ignore);
+  return nextTable;
+}
+
+async function readTable(earlier: Promise<void> | undefined): Promise<Table | undefined> {
+  await earlier;
   if (now() < restUntil) await delay(restUntil - now());
+  nextTable = undefined;
   const read = async (name: string): Promise<string> =>
     fs.promises.readFile(`/proc/net/${name}`, 'latin1');
   const texts = await Promise.all(['tcp', 'tcp6'].map((name) => read(name).catch(() => '')));
@@ -40,7 +53,6 @@ async function readTable(): Promise<Table | undefined> {
     add(route(remote, local), unread);
   }
   restUntil = now() + REST_MS + REST_MS_PER_BYTE * text.length;
-  nextTable = undefined;
   return text ? table : undefined;
 }
 
@@ -55,8 +67,8 @@ export class Backlog {
   /** See `Outbox.patience`. `isBlocked` says that the kernel takes no more. */
   async patience(timeoutMs: number, sent: number, isBlocked: boolean): Promise<number> {
     const { localPort = 0, remotePort = 0 } = this.wire;
-    nextTable ??= readTable();
-    const table = await nextTable;
+    const askedAt = now();
+    const table = await freshTable();
     const unread = table?.get(route(localPort, remotePort)) || undefined;
     // A peer that has only just taken the last bytes still has to read them.
     if (unread === undefined && (table || !isBlocked)) {
@@ -69,7 +81,8 @@ export class Backlog {
     else if (unread !== this.#unread) this.#quietSince = now();
     this.#sent = sent;
     this.#unread = unread;
-    const left = this.#quietSince + (table ? QUIET_TIMEOUTS : BLIND_TIMEOUTS) * timeoutMs - now();
+    // The table says nothing of the time that it took to read.
+    const left = this.#quietSince + (table ? QUIET_TIMEOUTS : BLIND_TIMEOUTS) * timeoutMs - askedAt;
     return Math.max(Math.min(left, timeoutMs), 0);
   }
 }

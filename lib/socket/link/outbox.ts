@@ -176,7 +176,9 @@ export class Outbox implements Departure {
     const { wire, isTcp, busy } = this.owner.transport;
     if (!wire || !isTcp) return 0;
     this.#backlog ??= new Backlog(wire);
-    return this.#backlog.patience(timeoutMs, sent, busy);
+    const moreMs = await this.#backlog.patience(timeoutMs, sent, busy);
+    // What has left during the look makes its answer stale.
+    return this.sent === sent ? moreMs : timeoutMs;
   }
 
   /** Half-closes after what is queued. */

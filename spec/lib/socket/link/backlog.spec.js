@@ -1,7 +1,7 @@
 // Linux takes megabytes at once, and then shows no progress for long. A reader that is slow must
 // outlive that, and one that has stopped must not. Times are scaled: 16 KB/s is 320 KB a timeout.
 
-import { writeFileSync } from 'node:fs';
+import fs, { writeFileSync } from 'node:fs';
 import http from 'node:http';
 import http2 from 'node:http2';
 import net from 'node:net';
@@ -125,6 +125,30 @@ test('a socket and the client send everything to a slow reader', async () => {
     'HTTP/2': () => overHttp2(body),
     'HTTP/2, all in the kernel': () => overHttp2(inKernel),
   });
+});
+
+/** Makes the kernel's tables old when they arrive, as in a busy process. Settles at the first read. */
+function delayTables(ms) {
+  const { readFile } = fs.promises;
+  defer(() => Object.assign(fs.promises, { readFile }));
+  return new Promise((onRead) => {
+    fs.promises.readFile = async (path, ...rest) => {
+      const text = await readFile(path, ...rest);
+      if (path !== '/proc/net/tcp') return text;
+      onRead();
+      return sleep(ms, text);
+    };
+  });
+}
+
+test('a table that was read before a write began does not cut it', async () => {
+  const isRead = delayTables(2 * timeoutMs);
+  const [stalled] = await rawPair({ timeoutMs });
+  const [socket, peer] = await rawPair({ timeoutMs });
+  const cut = fails(stalled.write(body), 'TIMEOUT');
+  await isRead;
+  const [received] = await Promise.all([sip(peer), socket.write(body), socket.end(), cut]);
+  assert.equal(received, body.length);
 });
 
 test('a reader that has stopped is still cut', async () => {
