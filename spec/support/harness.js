@@ -16,7 +16,7 @@ export const linux = process.platform === 'linux' ? {} : { missing: 'needs Linux
 export const posix = isWindows ? { missing: 'needs POSIX' } : {};
 
 /** Under Wine, most system calls are messages to another process. */
-const SLOWNESS = isWine ? 4 : 1;
+export const SLOWNESS = isWine ? 4 : 1;
 
 const cleanups = [];
 

@@ -3,7 +3,7 @@
 import { execFile, spawn } from 'node:child_process';
 import { once } from 'node:events';
 import net from 'node:net';
-import { defer, until } from './harness.js';
+import { defer, SLOWNESS, until } from './harness.js';
 
 /** A loopback port that nothing listens on. */
 export async function freePort() {
@@ -50,7 +50,7 @@ export async function start(path, args, { port, ...options } = {}) {
 /** Runs a program to its end, with `input` on standard input: `{ status, stdout, stderr }`. */
 export function run(path, args, { input = '', ...options } = {}) {
   return new Promise((resolve) => {
-    const settings = { timeout: 25_000, maxBuffer: 2 ** 28, ...options };
+    const settings = { timeout: 25_000 * SLOWNESS, maxBuffer: 2 ** 28, ...options };
     const child = execFile(path, args, settings, (error, stdout, stderr) => {
       resolve({ status: error ? (error.code ?? error.signal) : 0, stdout, stderr });
     });

@@ -6,7 +6,7 @@ import http2 from 'node:http2';
 import { promisify } from 'node:util';
 import { certificates, pemFiles } from '../../support/certificates.js';
 import { root } from '../../support/faults.js';
-import { assert, suite } from '../../support/harness.js';
+import { assert, SLOWNESS, suite } from '../../support/harness.js';
 import { listening, reply, scripted } from '../../support/scripted-server.js';
 import { undiciMajor } from './support.js';
 
@@ -29,7 +29,11 @@ async function inProcess(work, url, { env, flags = [] } = {}) {
   const { stdout, stderr } = await promisify(execFile)(
     process.execPath,
     [...flags, '--input-type=module', '-e', source],
-    { cwd: root, env: { ...process.env, NODE_DEBUG: 'wirelathe', ...env }, timeout: 25_000 },
+    {
+      cwd: root,
+      env: { ...process.env, NODE_DEBUG: 'wirelathe', ...env },
+      timeout: 25_000 * SLOWNESS,
+    },
   );
   const reasons = [...stderr.matchAll(/left a fetch to Node: (.*)/g)].map(([, why]) => why.trim());
   return { result: JSON.parse(stdout), reasons };

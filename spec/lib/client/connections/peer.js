@@ -13,8 +13,11 @@ const wires = new Map();
 function answer(request, response) {
   const wire = wires.get(request.socket.remotePort);
   request.resume().on('end', () => setTimeout(() => response.end('ok'), 30));
-  if (request.url === '/close') setTimeout(() => wire.destroy(), 100);
-  if (request.url === '/reset') setTimeout(() => wire.resetAndDestroy(), 100);
+  // Counted from the answer, which a slow machine would otherwise lose.
+  response.on('close', () => {
+    if (request.url === '/close') setTimeout(() => wire.destroy(), 70);
+    if (request.url === '/reset') setTimeout(() => wire.resetAndDestroy(), 70);
+  });
 }
 
 /** Resets in the middle of a body that runs until the close, while the request is still arriving. */
