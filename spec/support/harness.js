@@ -56,11 +56,12 @@ export function suite(title, defaults = {}) {
       return;
     }
     tests(name, async () => {
-      try {
-        await limited(body, timeoutMs * SLOWNESS, 'The test');
-      } finally {
-        while (cleanups.length > 0) await limited(cleanups.pop(), 20_000, 'Clean-up');
-      }
+      // The first is the cause: a test that has failed often makes its clean-up fail too.
+      const failures = [];
+      const note = (error) => failures.push(error);
+      await limited(body, timeoutMs * SLOWNESS, 'The test').catch(note);
+      while (cleanups.length > 0) await limited(cleanups.pop(), 20_000, 'Clean-up').catch(note);
+      if (failures.length > 0) throw failures[0];
     });
   };
   test.run = () => tests.run();

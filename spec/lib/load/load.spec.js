@@ -5,7 +5,7 @@ import net from 'node:net';
 import { load } from 'wirelathe/load';
 import { certificates } from '../../support/certificates.js';
 import { root } from '../../support/faults.js';
-import { assert, defer, fails, suite, until } from '../../support/harness.js';
+import { assert, defer, fails, SLOWNESS, suite, until } from '../../support/harness.js';
 import { nginx, startNginx } from '../../support/nginx.js';
 import { freePort, run } from '../../support/programs.js';
 
@@ -130,13 +130,14 @@ test('counts refused reconnections when the server goes away', async () => {
 
 for (const [name, straggle] of [
   ['is never answered', () => {}],
-  ['is answered long after it', (socket) => setTimeout(() => socket.write(OK), 1500)],
+  ['is answered long after it', (socket) => setTimeout(() => socket.write(OK), 1500 * SLOWNESS)],
 ]) {
   test(`the rate is that of the run, if a request ${name}`, async () => {
     const url = await rawServer((socket, n) => (n <= 20 ? socket.write(OK) : straggle(socket)));
-    const result = await load(url, { connections: 1, durationMs: 500, timeoutMs: 2000 });
+    const durationMs = 500 * SLOWNESS;
+    const result = await load(url, { connections: 1, durationMs, timeoutMs: 4 * durationMs });
     assert.deepEqual(
-      [Math.round(result.requestsPerSecond), result.requests + result.errors],
+      [Math.round(result.requestsPerSecond * SLOWNESS), result.requests + result.errors],
       [40, 21],
     );
   });

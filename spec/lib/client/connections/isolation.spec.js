@@ -74,7 +74,9 @@ for (const [name, isSecure, options] of [
       ? http2.createSecureServer({ ...identity, allowHTTP1: true, maxSessionMemory: 500 }, answer)
       : http.createServer(answer);
     const { url } = await listening(server, isSecure ? 'https' : 'http');
-    const client = newClient({ baseUrl: url, tls: { ca: ca.cert }, ...options });
+    // The last in line waits for all the others. A hang meets the test's own limit.
+    const timeoutMs = Infinity;
+    const client = newClient({ baseUrl: url, tls: { ca: ca.cert }, timeoutMs, ...options });
     const folder = tempDir();
     const all = await Promise.all(
       Array.from({ length: 630 }, (_, tag) => exchange(client, tag, folder)),
